@@ -1,0 +1,34 @@
+PYTHON ?= python3
+export PATH := $(CURDIR)/.venv/bin:$(PATH)
+export MLFLOW_DISABLE_TELEMETRY := true
+export DVC_NO_ANALYTICS := 1
+
+.PHONY: run install lint test test-slow ui lock
+
+run: install  ## The whole pipeline on the study in params.yaml
+	.venv/bin/dvc repro
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml requirements.lock
+	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet --constraint requirements.lock --editable ".[dev]"
+	touch $@
+
+lint: install
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+	.venv/bin/lint-imports
+
+test: lint  ## Linters, type checker and the quick tests
+	.venv/bin/pytest -m "not slow" -n 2 --dist loadfile
+
+test-slow: install  ## Whole studies, real servers and a real browser
+	.venv/bin/pytest -m slow -n 2 --dist loadfile --durations 15
+
+ui: install  ## MLflow's UI on loopback
+	.venv/bin/mlflow ui --host 127.0.0.1
+
+lock: install  ## Pin what is installed; local tags such as +cpu are left out
+	.venv/bin/pip freeze --exclude-editable | sed 's/+[a-z0-9.]*$$//' > requirements.lock

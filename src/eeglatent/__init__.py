@@ -1,0 +1,30 @@
+"""From raw EEG to a named, versioned encoder, with evidence of what its embeddings hold."""
+
+import importlib
+import os
+from typing import TYPE_CHECKING, Any
+
+from eeglatent.errors import InputError
+
+if TYPE_CHECKING:
+    from eeglatent.encoder.estimator import Encoder
+    from eeglatent.tracking.loading import load_encoder
+
+__version__ = "0.1.0"
+__all__ = ["Encoder", "InputError", "load_encoder"]
+
+# These are people's brain recordings: no library that we start may report on their use.
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ["DVC_NO_ANALYTICS"] = "1"
+
+_LAZY = {"Encoder": "eeglatent.encoder.estimator", "load_encoder": "eeglatent.tracking.loading"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'eeglatent' has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""From a recording to a cleaner recording and its quality record."""

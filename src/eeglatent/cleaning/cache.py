@@ -1,0 +1,122 @@
+"""data/clean: a FIF file and a quality record for each recording, kept while its key holds."""
+
+import re
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import mne
+import pandas as pd
+
+from eeglatent.cleaning.pipeline import Quality, clean
+from eeglatent.config.data import Cleaning, Dataset
+from eeglatent.errors import InputError
+from eeglatent.files import atomic, digest, read_record, write_record
+from eeglatent.sources.events import event_table
+from eeglatent.sources.reading import open_recording
+from eeglatent.sources.recording import Recording, Source
+from eeglatent.terminal import quietly
+
+FORMAT = 1
+INDEX = "index.json"
+#: Keys of `dataset` that choose or name recordings, and so cannot change a cleaned one.
+CHOOSING = {
+    *("name", "path", "credit", "include", "exclude", "subjects", "pattern"),
+    *("skip_bad_files", "copy_limit_gb", "simulation", "moabb_options"),
+}
+
+
+@dataclass(frozen=True)
+class Job:
+    """One recording to clean. `inputs` stands for its files' content and the cleaning code."""
+
+    source: Source
+    dataset: Dataset
+    settings: Cleaning
+    inputs: str
+    folder: Path
+
+    @property
+    def key(self) -> str:
+        reading = self.dataset.model_dump(mode="json", exclude=CHOOSING)
+        return digest(self.inputs, reading, self.settings.plain())
+
+    @property
+    def stem(self) -> str:
+        readable = re.sub(r"[^A-Za-z0-9-]+", "_", Path(self.source.name).stem)[:60]
+        return f"{readable}-{digest(self.source.name)[:6]}"
+
+    def is_done(self) -> bool:
+        signal, record = _paths(self.folder, self.stem)
+        try:
+            return signal.exists() and read_record(record, FORMAT)["key"] == self.key
+        except InputError:
+            return False
+
+    def run(self) -> tuple[str, str | None]:
+        """Clean and store. Returns the recording's name and, if it is unusable, the reason."""
+        try:
+            opened = open_recording(self.source, self.dataset)
+            recording, quality = clean(opened, self.settings, self.dataset.unit)
+        except InputError as error:
+            return self.source.name, str(error)
+        signal, record = _paths(self.folder, self.stem)
+        record.unlink(missing_ok=True)
+        with quietly("mne"), atomic(signal) as scratch:
+            _annotated(recording).save(scratch)
+        content = {
+            "key": self.key,
+            "recording": self.source.name,
+            "quality": quality,
+            "joins": recording.joins,
+            "bad_spans": recording.bad_spans,
+            "events": recording.events.to_dict("list"),
+        }
+        write_record(record, content, FORMAT)
+        return self.source.name, None
+
+
+def _paths(folder: Path, stem: str) -> tuple[Path, Path]:
+    return folder / f"{stem}_raw.fif", folder / f"{stem}.json"
+
+
+def _annotated(recording: Recording) -> mne.io.BaseRaw:
+    """Events and spans go in the FIF for people to see; the record's times are the exact ones."""
+    raw, events = recording.raw, recording.events
+    marks = raw.annotations + mne.Annotations(events.onset_s, events.duration_s, list(events.event))
+    for reason, spans in recording.bad_spans.items():
+        for start_s, stop_s in spans:
+            marks.append(start_s, stop_s - start_s, f"BAD_{reason}")
+    return raw.set_annotations(marks)
+
+
+def write_index(folder: Path, done: list[Job], skipped: list[str]) -> None:
+    """List the cleaned recordings, and remove the files of any others."""
+    wanted = {path for job in done for path in _paths(folder, job.stem)}
+    for path in set(folder.iterdir()) - wanted:
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    index = {
+        "dataset": done[0].dataset.model_dump(mode="json", exclude={"path"}),
+        "cleaning": done[0].settings.plain(),
+        "recordings": [{"stem": job.stem, "fields": job.source.fields} for job in done],
+        "skipped": skipped,
+    }
+    write_record(folder / INDEX, index, FORMAT)
+
+
+def read_clean(folder: Path) -> tuple[dict[str, Any], list[tuple[Recording, Quality]]]:
+    """The index, and each cleaned recording, whose signal stays on disk."""
+    index = read_record(folder / INDEX, FORMAT)
+    recordings = []
+    for entry in index["recordings"]:
+        signal, path = _paths(folder, entry["stem"])
+        record = read_record(path, FORMAT)
+        with quietly("mne"):
+            raw = mne.io.read_raw_fif(signal)
+        found = pd.DataFrame(record["events"])
+        events = event_table(found.onset_s, found.duration_s, found.event)
+        source = Source(Path(), record["recording"], fields=entry["fields"])
+        recording = Recording(source, raw, events, record["bad_spans"], record["joins"], {}, [])
+        recordings.append((recording, record["quality"]))
+    return index, recordings

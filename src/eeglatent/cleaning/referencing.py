@@ -1,0 +1,96 @@
+"""Bad channels, their interpolation, and the average reference."""
+
+import mne
+import numpy as np
+from pyprep import Reference
+
+from eeglatent.cleaning.spans import excerpt
+from eeglatent.config.data import Cleaning
+from eeglatent.errors import InputError, listing
+from eeglatent.sources.channels import placed
+from eeglatent.sources.recording import Recording
+
+#: With fewer channels, neighbours say too little and an average removes the signal itself.
+MIN_CHANNELS = 16
+MIN_SECONDS = 10
+
+Reasons = dict[str, list[str]]
+
+
+def rereference(
+    recording: Recording, settings: Cleaning, fit_on: np.ndarray
+) -> tuple[Reasons, list[str]]:
+    """Interpolate and re-reference in place. Returns why each bad channel is, and the steps."""
+    raw = recording.raw
+    located, steps = placed(raw.info), []
+    flat = [name for name in raw.ch_names if np.ptp(raw.get_data([name])[0, fit_on]) < 1e-12]
+    bad: Reasons = {name: ["marked in the file"] for name in raw.info["bads"]}
+    bad |= {name: ["flat"] for name in flat}
+    raw.info["bads"] = []
+    if settings.reference == "none":
+        return bad, ["Reference and bad channels left as recorded."]
+    if len(raw.ch_names) < MIN_CHANNELS:
+        return bad, [
+            f"No new reference and no interpolation: they need {MIN_CHANNELS} channels, "
+            f"and there are {len(raw.ch_names)}."
+        ]
+    can_interpolate = len(located) >= MIN_CHANNELS
+    if not can_interpolate:
+        steps.append(f"No PyPREP or interpolation: they need {MIN_CHANNELS} known positions.")
+    elif settings.reference == "robust" and len(fit_on) < MIN_SECONDS * recording.sfreq:
+        steps.append(f"No PyPREP: it needs {MIN_SECONDS} s of signal.")
+    elif settings.reference == "robust":
+        part = excerpt(raw, fit_on, located)
+        part.info["bads"] = [name for name in bad if name in located]
+        bad = _find_bad(part, settings, steps) | bad
+
+    is_within_limit = _check_limit(recording, bad, settings)
+    mended = [name for name in bad if name in located and can_interpolate and is_within_limit]
+    if mended:
+        raw.info["bads"] = mended
+        raw.interpolate_bads(exclude=[name for name in raw.ch_names if name not in located])
+        steps.append(f"Interpolated {listing(mended, 64)}.")
+    sound = [name for name in raw.ch_names if name in mended or name not in bad]
+    raw.set_eeg_reference(sound or "average")
+    return bad, [*steps, f"Referenced to the average of {len(sound or raw.ch_names)} channels."]
+
+
+def _find_bad(part: mne.io.BaseRaw, settings: Cleaning, steps: list[str]) -> Reasons:
+    names = part.ch_names
+    prep = Reference(
+        part,
+        {"ref_chs": names, "reref_chs": names},
+        ransac=settings.ransac,
+        random_state=settings.seed,
+    )
+    try:
+        prep.perform_reference(interpolate_bads=False)
+    except (OSError, ValueError):  # how PyPREP says that too few good channels are left
+        if not settings.ransac:
+            return {name: ["PyPREP found no reference"] for name in names}
+        steps.append("No RANSAC: too few good channels to predict the others from.")
+        return _find_bad(part, settings.replace(ransac=False), steps)
+    steps.append(f"PyPREP's robust reference, fitted on {part.times[-1]:.0f} s.")
+    tests = prep.noisy_channels_before_interpolation
+    failed = {test.removeprefix("bad_by_"): tests[test] for test in tests if test != "bad_all"}
+    return {
+        name: [test for test, channels in failed.items() if name in channels] or ["SNR"]
+        for name in names
+        if name in prep.raw.info["bads"]
+    }
+
+
+def _check_limit(recording: Recording, bad: Reasons, settings: Cleaning) -> bool:
+    total = len(recording.raw.ch_names)
+    if len(bad) <= settings.max_bad_share * total:
+        return True
+    finding = (
+        f"{len(bad)} of {total} channels are bad, over the limit of {settings.max_bad_share:.0%}"
+    )
+    if settings.over_limit == "stop":
+        raise InputError(
+            f"{recording.source.path}: {finding} ({listing(bad)}). Leave it out with "
+            "dataset.exclude, or raise cleaning.max_bad_share."
+        )
+    recording.notes.append(f"{finding}, so none was interpolated. Consider dataset.exclude.")
+    return False

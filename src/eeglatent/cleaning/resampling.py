@@ -1,0 +1,95 @@
+"""Bringing a recording into memory at the study's rate, a piece at a time."""
+
+import dataclasses
+from fractions import Fraction
+
+import mne
+import numpy as np
+from scipy.signal import resample_poly
+
+from eeglatent.errors import InputError
+from eeglatent.sources.recording import JOIN, Recording
+
+MAX_VALUES = 400_000_000
+PIECE_VALUES = 8_000_000
+WINDOW = ("kaiser", 8.0)  # 80 dB against aliasing
+REACH = 10  # of scipy's filter, in samples at the lower rate
+
+
+def load_resampled(recording: Recording, sfreq: float, to_volts: float) -> Recording:
+    """The recording in volts at `sfreq`, with its events and spans on the new time axis.
+
+    Each continuous stretch is resampled on its own, and starts on a whole new sample.
+    """
+    ratio = Fraction(sfreq / recording.sfreq).limit_denominator(10_000)
+    stretches = np.array(recording.stretches)
+    lengths = -(-np.diff(stretches)[:, 0] * ratio.numerator // ratio.denominator)
+    starts = np.r_[0, np.cumsum(lengths)]
+    shape = (len(recording.raw.ch_names), int(starts[-1]))
+    if shape[0] * shape[1] > MAX_VALUES:
+        raise InputError(
+            f"{recording.source.path}: at {sfreq:g} Hz it has {shape[0] * shape[1]:,} values, over "
+            f"the limit of {MAX_VALUES:,}. Lower cleaning.sfreq, or divide the recording."
+        )
+    signal = np.empty(shape)
+    for (start, stop), first, last in zip(stretches, starts, starts[1:], strict=False):
+        _resample_stretch(recording, int(start), int(stop), ratio, signal[:, first:last])
+    signal *= to_volts
+
+    old_starts_s = stretches[:, 0] / recording.sfreq
+    shifts = starts[:-1] / sfreq - old_starts_s
+
+    def moved(times_s: np.ndarray) -> np.ndarray:
+        stretch = np.searchsorted(old_starts_s, times_s + 0.5 / recording.sfreq, "right") - 1
+        return times_s + shifts[np.maximum(stretch, 0)]
+
+    raw = mne.io.RawArray(signal, _info_at(recording.raw.info, sfreq))
+    raw.set_annotations(mne.Annotations(starts[1:-1] / sfreq, 0, JOIN))
+    return dataclasses.replace(
+        recording,
+        raw=raw,
+        events=recording.events.assign(onset_s=moved(recording.events.onset_s.to_numpy())),
+        bad_spans={
+            reason: [(a, b) for a, b in moved(np.reshape(spans, (-1, 2)))]
+            for reason, spans in recording.bad_spans.items()
+        },
+        joins=starts[1:-1].tolist(),
+        notes=list(recording.notes),
+    )
+
+
+def _resample_stretch(
+    recording: Recording, start: int, stop: int, ratio: Fraction, out: np.ndarray
+) -> None:
+    up, down = ratio.numerator, ratio.denominator
+    margin = down * -(-(REACH * max(up, down) // up + 1) // down)
+    step = down * max(1, PIECE_VALUES // (len(out) * down))
+    offset = None
+    for first in range(start, stop, step):
+        low, high = max(start, first - margin), min(stop, first + step + margin)
+        piece = recording.raw.get_data(start=low, stop=high)
+        _require_finite(piece, recording, low)
+        if ratio != 1:
+            # A DC offset of millivolts would leak through even this filter's stop band.
+            offset = piece[:, :1].copy() if offset is None else offset
+            piece -= offset
+            piece = resample_poly(piece, up, down, axis=1, window=WINDOW, padtype="edge") + offset
+        target = out[:, (first - start) * up // down :][:, : step * up // down]
+        target[:] = piece[:, (first - low) * up // down :][:, : target.shape[1]]
+
+
+def _require_finite(piece: np.ndarray, recording: Recording, first: int) -> None:
+    if not np.isfinite(piece).all():
+        channel, sample = np.argwhere(~np.isfinite(piece))[0]
+        raise InputError(
+            f"{recording.source.path}: channel {recording.raw.ch_names[channel]} has NaN or "
+            f"infinite samples, the first at {(first + sample) / recording.sfreq:.1f} s. "
+            "Repair them, or leave the channel out with dataset.drop_channels."
+        )
+
+
+def _info_at(info: mne.Info, sfreq: float) -> mne.Info:
+    """Channels, positions and bad marks only: dates and the subject's details stay behind."""
+    fresh = mne.create_info(info.ch_names, sfreq, "eeg")
+    fresh["bads"] = list(info["bads"])
+    return fresh.set_montage(info.get_montage(), on_missing="ignore")

@@ -1,0 +1,70 @@
+"""Stretches of a recording: those that have gone flat, and those fit to learn from."""
+
+import mne
+import numpy as np
+
+from eeglatent.errors import InputError
+from eeglatent.sources.recording import Recording
+
+#: However quiet beside the rest, a second with steps larger than this is not flat.
+FLAT_BELOW_V = 1e-6
+#: A multiple of the 5 s windows of PyPREP's RANSAC.
+STRETCH_S = 10
+FIT_HIGHPASS_HZ = 1.0
+
+
+def find_flat(recording: Recording, ratio: float) -> list[tuple[float, float]]:
+    """Seconds in which the median channel moves less than `ratio` times its lively level."""
+    raw, width = recording.raw, round(recording.sfreq)
+    if ratio == 0 or raw.n_times < 2:
+        return []
+    starts = np.arange(0, raw.n_times - 1, width)
+    steps = np.array(
+        [
+            np.add.reduceat(np.abs(np.diff(raw.get_data([i])[0])), starts)
+            for i in range(len(raw.ch_names))
+        ]
+    )
+    activity = np.median(steps, axis=0) / np.diff(np.r_[starts, raw.n_times - 1])
+    threshold = min(ratio * np.quantile(activity, 0.9), FLAT_BELOW_V)
+    flat = activity <= max(threshold, 1e-6 * FLAT_BELOW_V)
+    edges = np.flatnonzero(np.diff(np.r_[0, flat, 0])).reshape(-1, 2) * width
+    return [(a / recording.sfreq, min(b, raw.n_times) / recording.sfreq) for a, b in edges]
+
+
+def usable_samples(recording: Recording) -> np.ndarray:
+    usable = np.ones(recording.raw.n_times, dtype=bool)
+    for spans in recording.bad_spans.values():
+        for start_s, stop_s in spans:
+            start, stop = (max(0, round(t * recording.sfreq)) for t in (start_s, stop_s))
+            usable[start:stop] = False
+    if not usable.any():
+        raise InputError(
+            f"{recording.source.path}: is flat or marked bad from start to end. "
+            "Leave it out with dataset.exclude."
+        )
+    return usable
+
+
+def spread(usable: np.ndarray, sfreq: float, total_s: float | None) -> np.ndarray:
+    """Up to `total_s` of the usable samples, in stretches spaced evenly over them."""
+    samples, width = np.flatnonzero(usable), round(STRETCH_S * sfreq)
+    if total_s is None or len(samples) <= total_s * sfreq:
+        return samples
+    starts = np.linspace(0, len(samples) - width, int(total_s // STRETCH_S)).astype(int)
+    return samples[np.add.outer(starts, np.arange(width)).ravel()]
+
+
+def excerpt(raw: mne.io.BaseRaw, samples: np.ndarray, channels: list[str]) -> mne.io.BaseRaw:
+    """A copy of these samples and channels, for a step to fit itself on.
+
+    Drifts are removed first: they would make steps between stretches, and take up components.
+    """
+    picks = [raw.ch_names.index(name) for name in channels]
+    blocks = []
+    for first in range(0, len(picks), 16):
+        block = raw.get_data(picks[first : first + 16])
+        if raw.info["highpass"] < FIT_HIGHPASS_HZ:
+            block = mne.filter.filter_data(block, raw.info["sfreq"], FIT_HIGHPASS_HZ, None)
+        blocks.append(block[:, samples])
+    return mne.io.RawArray(np.concatenate(blocks), mne.pick_info(raw.info, picks))

@@ -1,0 +1,1 @@
+"""Validated parameters, the packaged presets, and where a study keeps its files."""

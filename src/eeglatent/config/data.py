@@ -1,0 +1,198 @@
+"""Parameters for the way from files to epochs."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from eeglatent.config.section import Section, option
+
+#: Columns of the epoch table that a label may not replace.
+RESERVED = (
+    *("recording", "subject", "session", "run", "block", "trial", "window"),
+    *("onset_s", "n_samples", "part", "time", "padding"),
+)
+
+
+def check_label(name: str) -> str:
+    if name in RESERVED or re.fullmatch(r"z\d+", name):
+        raise ValueError(
+            f"'{name}' is a column that eeg-latent fills. Give the label another name."
+        )
+    if not re.fullmatch(r"[^\W\d]\w{0,39}", name):
+        raise ValueError(f"the label '{name}' should be one word of letters, digits and _.")
+    return name
+
+
+def _check_regex(pattern: str) -> str:
+    try:
+        groups = re.compile(pattern).groupindex
+    except re.error as error:
+        raise ValueError(f"{pattern!r} is not a regular expression ({error}).") from error
+    for name in groups.keys() - {"subject", "session", "run"}:
+        check_label(name)
+    return pattern
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Regex = Annotated[str, AfterValidator(_check_regex)]
+Label = Annotated[str, AfterValidator(check_label)]
+Names = Annotated[list[str], BeforeValidator(_as_list)]
+
+
+class Simulation(Section):
+    subjects: int = option(4, "Number of subjects.", ge=1, le=200)
+    second_sessions: int = option(2, "How many of them come twice.", ge=0)
+    trials: int = option(45, "Trials in a recording, each perceived, then imagined.", ge=3, le=900)
+    channels: int = option(32, "Number of electrodes.", ge=4, le=64)
+    sfreq: float = option(256.0, "Sampling rate in Hz.", ge=128, le=2048)
+    bad_channels: int = option(2, "Noisy or flat channels planted in each recording.", ge=0, le=8)
+    subject_effect: float = option(1.0, "How much subjects differ; 0 for not at all.", ge=0)
+    state_effect: float = option(1.0, "How much perception and imagination differ.", ge=0)
+    concept_effect: float = option(1.0, "How much the three concepts differ.", ge=0)
+    seed: int = option(0, "Seed of the simulation.", ge=0)
+
+
+class Dataset(Section):
+    name: str = option("files", "A name for reports and runs.")
+    reader: Literal["files", "bids", "bath", "mindbigdata", "moabb", "simulated"] = option(
+        "files", "files, bids, bath, mindbigdata, moabb or simulated."
+    )
+    path: str | None = option(None, "The folder or file of recordings, which is never changed.")
+    credit: str = option("", "Who recorded the data; printed beside every score.")
+    include: Names = option(["*"], "Read only files whose path matches one of these wildcards.")
+    exclude: Names = option([], "Leave out files whose path matches one of these wildcards.")
+    subjects: Names = option([], "Read only these subjects; empty for all.")
+    pattern: Regex | None = option(
+        None, "Regex on the path. Groups subject, session and run name those; others are labels."
+    )
+    unit: Literal["auto", "kV", "V", "mV", "uV", "nV"] = option(
+        "auto", "kV, V, mV, uV or nV: what the reader's numbers are in; auto judges by amplitude."
+    )
+    drop_channels: Names = option([], "Channels to leave out.")
+    events_from: Literal["auto", "sidecar", "annotations", "stim", "none"] = option(
+        "auto", "sidecar, annotations, stim or none; auto takes the first that has events."
+    )
+    skip_bad_files: bool = option(False, "Go on without recordings that cannot be read or cleaned.")
+    copy_limit_gb: float = option(
+        2.0, "Larger data stays where it is, and only its hashes are versioned.", ge=0
+    )
+    sfreq: float | None = option(None, "Tables and arrays: sampling rate in Hz.", gt=0)
+    channels: Names = option([], "Tables: the columns to read. Arrays: the channels' names.")
+    marker: str | None = option(None, "Tables and arrays: the column or key of the event codes.")
+    signal_key: str | None = option(None, "Arrays: the key of the signal.")
+    bath_signals: Literal["auto", "raw", "preprocessed"] = option(
+        "auto", "Bath: raw (.fdt) or preprocessed (FIF); auto prefers raw."
+    )
+    moabb_options: dict[str, Any] = option({}, "MOABB: arguments of the dataset's class.")
+    simulation: Simulation | None = option(None, "The simulated study.")
+
+    @property
+    def is_generated(self) -> bool:
+        """Whether the recordings are written by `ingest`, not found at `path`."""
+        return self.reader in {"simulated", "moabb"}
+
+
+class Rule(Section):
+    name: Names = option([], "The events' exact names or codes.")
+    regex: Regex | None = option(None, "Or a regex for the whole name; its groups become labels.")
+    where: dict[str, Names] = option({}, "Only in these recordings, such as {run: [3, 7]}.")
+    labels: dict[Label, str] = option({}, "What the event means, such as {hand: left}.")
+    length_s: float | None = option(None, "Its epochs' length, if not epochs.length_s.", gt=0)
+    same_trial: bool = option(False, "The event continues the trial of the one before it.")
+    tile: bool = option(False, "Fill the event's duration with epochs, all of one trial.")
+
+    @model_validator(mode="after")
+    def _names_or_regex(self) -> Self:
+        if bool(self.name) == (self.regex is not None):
+            raise ValueError("give either `name` or `regex`.")
+        for group in re.compile(self.regex or "").groupindex:
+            check_label(group)
+        return self
+
+    @property
+    def label_names(self) -> list[str]:
+        return [*self.labels, *re.compile(self.regex or "").groupindex]
+
+
+class Events(Section):
+    rules: list[Rule] = option(
+        [], "The first rule that fits an event labels it. With none, events keep their names."
+    )
+    target: str | None = option(None, "The label that ranks models; null for the first.")
+    block_marker: Regex | None = option(None, "Regex for the event that starts a block.")
+
+
+class Cleaning(Section):
+    sfreq: float | None = option(128.0, "Resample to this rate; null keeps the rate.", ge=16)
+    notch_hz: float | None = option(50.0, "Mains frequency; null for no notch.", gt=1)
+    highpass_hz: float | None = option(0.1, "Lower edge of the band; null for none.", ge=0.01)
+    lowpass_hz: float | None = option(40.0, "Upper edge of the band; null for none.", gt=0)
+    flat_ratio: float = option(
+        0.05, "A second this much quieter than the rest is flat; 0 turns the test off.", ge=0, lt=1
+    )
+    reference: Literal["robust", "average", "none"] = option(
+        "robust", "robust (PyPREP, with interpolation), average or none."
+    )
+    ransac: bool = option(True, "PyPREP also tests each channel against its neighbours.")
+    max_bad_share: float = option(0.3, "Most channels that may be interpolated.", ge=0, le=0.9)
+    over_limit: Literal["warn", "stop"] = option(
+        "warn", "With more bad channels: warn and interpolate none, or stop."
+    )
+    ica: bool = option(True, "Remove independent components that follow the eye channels.")
+    ica_components: int = option(20, "Most components to fit.", ge=2)
+    eye_channels: Names = option(["Fp1", "Fp2"], "The channels nearest the eyes.")
+    fit_s: float | None = option(
+        300.0,
+        "Seconds, spread over the recording, that PyPREP and ICA fit on; null for all.",
+        ge=30,
+    )
+    seed: int = option(0, "Seed of RANSAC and ICA.", ge=0)
+
+    @model_validator(mode="after")
+    def _band_has_width(self) -> Self:
+        if self.highpass_hz and self.lowpass_hz and self.highpass_hz >= self.lowpass_hz:
+            raise ValueError("highpass_hz must be below lowpass_hz.")
+        return self
+
+
+class Epoching(Section):
+    start_s: float = option(0.0, "Start of an epoch after its event; may be negative.")
+    length_s: float = option(2.0, "Length of an epoch whose rule gives none.", gt=0)
+    max_length_s: float | None = option(None, "Shorten longer epochs to this.", gt=0)
+    unequal: Literal["cut", "pad"] = option(
+        "cut", "Epochs of several lengths: cut to the shortest, or pad with zeros to the longest."
+    )
+    overlap: Literal["keep", "drop"] = option(
+        "keep", "keep or drop an epoch that begins before the last one ends."
+    )
+    window_s: float | None = option(None, "Divide each epoch into windows this long.", gt=0)
+    window_overlap: float = option(
+        0.5, "Share of a window that the next repeats, where no padding is needed.", ge=0, le=0.9
+    )
+    limit_gb: float = option(20.0, "Refuse to write a larger epoch store.", gt=0)
+
+
+class Split(Section):
+    by: Literal["trial", "recording", "subject"] = option(
+        "trial", "What stays whole on one side: trial, recording or subject."
+    )
+    validation: float = option(0.09, "Share for validation.", gt=0, lt=1)
+    test: float = option(0.10, "Share for the test, which decides nothing.", gt=0, lt=1)
+    seed: int = option(0, "Seed of the split.", ge=0)
+
+    @model_validator(mode="after")
+    def _leaves_training_data(self) -> Self:
+        if self.validation + self.test >= 1:
+            raise ValueError("validation and test together leave nothing for training.")
+        return self
+
+
+class Scaling(Section):
+    method: Literal["zscore", "range"] = option(
+        "zscore", "By channel: zscore, or range for -1 to 1."
+    )
+    winsorise: float = option(1.0, "Percent clipped at each end first; 0 for none.", ge=0, lt=50)

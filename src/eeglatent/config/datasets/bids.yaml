@@ -1,0 +1,2 @@
+dataset:
+  reader: bids

@@ -1,0 +1,3 @@
+# Any folder or file. `init` chooses mains, epoch length and labels from what it finds.
+dataset:
+  reader: files

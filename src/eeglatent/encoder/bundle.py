@@ -1,0 +1,125 @@
+"""A trained encoder, and its folder: safetensors weights beside a JSON record."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import safetensors
+import safetensors.torch
+import torch
+
+from eeglatent.epochs.batches import Examples
+from eeglatent.epochs.scaling import Scaler
+from eeglatent.errors import InputError
+from eeglatent.files import atomic, digest, read_record, write_record
+from eeglatent.models import architecture
+from eeglatent.models.base import Architecture, Network, Shape
+
+FORMAT = 1
+RECORD, WEIGHTS = "encoder.json", "weights.safetensors"
+
+
+def seeded_network(settings: Architecture, shape: Shape, seed: int) -> Network:
+    with torch.random.fork_rng(devices=[]):
+        torch.manual_seed(seed)
+        return settings.build(shape).eval()
+
+
+@dataclass(frozen=True)
+class Bundle:
+    model: str
+    settings: Architecture
+    shape: Shape
+    network: Network
+    scaler: Scaler
+    training: dict[str, Any]
+    channels: list[str] | None = None
+    classes: list[str] = field(default_factory=list)
+    history: list[dict[str, float]] = field(default_factory=list)
+    #: How recordings were read, cleaned and cut. None for an encoder fitted on arrays.
+    preparation: dict[str, Any] | None = None
+    provenance: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def id(self) -> str:
+        """The same for two bundles that give the same embeddings of the same data."""
+        weights = hashlib.sha256(self._weights()).hexdigest()
+        making = (self.preparation, self.provenance.get("data_hash"))
+        return digest(weights, self.model, self.settings.plain(), self.scaler.plain(), *making)
+
+    def untrained(self) -> "Bundle":
+        """The same network with the weights that training began from."""
+        network = seeded_network(self.settings, self.shape, self.training["seed"])
+        network.to(next(self.network.parameters()).device)
+        return dataclasses.replace(self, network=network, history=[])
+
+    def examples(self, signals: np.ndarray, rows: np.ndarray | None = None) -> Examples:
+        rows = np.arange(len(signals)) if rows is None else rows
+        return Examples(signals, rows, lambda x, _: self.scaler(x))
+
+    def embed(
+        self,
+        signals: np.ndarray,
+        rows: np.ndarray | None = None,
+        alter: Callable[[np.ndarray], np.ndarray] | None = None,
+    ) -> np.ndarray:
+        """(rows, dimensions) of unscaled epochs. `alter` changes each batch after its scaling."""
+        batches = self.examples(signals, rows).scaled()
+        return self.run(self.network.embed, map(alter, batches) if alter else batches)
+
+    def run(self, method: Callable[..., torch.Tensor], batches: Iterable[np.ndarray]) -> np.ndarray:
+        """One of the network's methods over scaled batches, in evaluation mode."""
+        device = next(self.network.parameters()).device
+        was_training = self.network.training
+        self.network.eval()
+        try:
+            with torch.no_grad():
+                outputs = [method(torch.from_numpy(x).to(device)).float().cpu() for x in batches]
+        finally:
+            self.network.train(was_training)
+        return torch.cat(outputs).numpy()
+
+    def save(self, folder: Path) -> None:
+        if folder.exists() and not (
+            folder.is_dir() and {file.name for file in folder.iterdir()} <= {RECORD, WEIGHTS}
+        ):
+            raise InputError(f"{folder}: exists, and is not an encoder's folder. Give a new one.")
+        record = {
+            "id": self.id,
+            "model": self.model,
+            "settings": self.settings.plain(),
+            "shape": dataclasses.asdict(self.shape),
+            "scaler": self.scaler.plain(),
+            **{name: getattr(self, name) for name in _STORED_AS_THEY_ARE},
+        }
+        with atomic(folder.resolve()) as scratch:
+            write_record(scratch / RECORD, record, FORMAT)
+            (scratch / WEIGHTS).write_bytes(self._weights())
+
+    @classmethod
+    def load(cls, folder: Path) -> "Bundle":
+        record = read_record(folder / RECORD, FORMAT)
+        try:
+            settings = architecture(record["model"], record["settings"], folder / RECORD)
+            shape = Shape(**record["shape"])
+            network = seeded_network(settings, shape, seed=0)
+            network.load_state_dict(safetensors.torch.load_file(folder / WEIGHTS))
+            rest = {name: record[name] for name in _STORED_AS_THEY_ARE}
+            scaler = Scaler.from_plain(record["scaler"])
+        except (OSError, safetensors.SafetensorError, RuntimeError, KeyError, TypeError) as error:
+            raise InputError(
+                f"{folder}: the encoder is incomplete or damaged ({str(error).strip():.150}). "
+                "Copy it again, or run `dvc checkout` in its study."
+            ) from error
+        return cls(record["model"], settings, shape, network, scaler, **rest)
+
+    def _weights(self) -> bytes:
+        state = self.network.state_dict()
+        return safetensors.torch.save({k: v.cpu().contiguous().clone() for k, v in state.items()})
+
+
+_STORED_AS_THEY_ARE = ("training", "channels", "classes", "history", "preparation", "provenance")

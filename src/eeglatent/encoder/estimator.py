@@ -1,0 +1,186 @@
+"""The scikit-learn estimator."""
+
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted
+
+from eeglatent.config.data import Scaling
+from eeglatent.config.learning import Training
+from eeglatent.encoder import inputs
+from eeglatent.encoder.bundle import Bundle
+from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.epochs.scaling import Scaler
+from eeglatent.errors import InputError
+from eeglatent.models import architecture
+
+VALIDATION_SHARE = 0.1
+
+
+class Encoder(TransformerMixin, BaseEstimator):
+    """Learns embeddings of EEG epochs. It writes nothing to disk unless `save` is called.
+
+    Parameters
+    ----------
+    model
+        A name in `eeglatent.models.MODELS`.
+    sfreq
+        Sampling rate in Hz. By default that of the mne.Epochs given to `fit`, or 128 for arrays.
+    max_epochs, batch_size, learning_rate
+        None takes the model's default. `max_epochs=0` leaves the weights untrained.
+    settings
+        The model's settings, such as ``{"latent_size": 64}``.
+    training
+        Other keys of the `training` section of params.yaml, such as ``{"pairs": 0}``.
+    device
+        "auto", "cpu", "cuda" or "mps", for training.
+    random_state
+        Seed of the weights, the batches and the validation tenth. None draws one.
+    verbose
+        Show a progress bar.
+
+    Attributes
+    ----------
+    bundle_
+        The network with its scaling, channels and training history.
+    """
+
+    def __init__(
+        self,
+        model: str = "a-cae",
+        *,
+        sfreq: float | None = None,
+        max_epochs: int | None = None,
+        batch_size: int | None = None,
+        learning_rate: float | None = None,
+        settings: dict[str, Any] | None = None,
+        training: dict[str, Any] | None = None,
+        device: str = "auto",
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.model = model
+        self.sfreq = sfreq
+        self.max_epochs = max_epochs
+        self.batch_size = batch_size
+        self.learning_rate = learning_rate
+        self.settings = settings
+        self.training = training
+        self.device = device
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Fit on mne.Epochs or an array (epochs, channels, samples), at any scale.
+
+        `y` is read only by models that use labels. `groups` names each epoch's recording.
+        """
+        settings = architecture(self.model, self.settings, "Encoder")
+        training = self._training(settings.training)
+        sfreq, channels = self.sfreq, None
+        if sfreq is not None and not sfreq > 0:
+            raise InputError(f"Encoder: sfreq should be a rate in Hz above 0; found {sfreq!r}.")
+        if inputs.is_mne_epochs(X):
+            sfreq = sfreq or X.info["sfreq"]
+            X, channels = inputs.from_mne(X, None, sfreq)
+        signals = inputs.as_signals(X)
+        count = len(signals)
+        if count < 2:
+            raise InputError("Encoder: fitting needs at least 2 epochs, and was given 1.")
+        codes = (
+            np.zeros(count, int) if groups is None else inputs.as_codes(groups, count, "groups")[0]
+        )
+        classes, names = None, np.array([])
+        if settings.uses_labels and y is not None:
+            classes, names = inputs.as_codes(y, count, "y")
+
+        order = np.random.default_rng(training.seed).permutation(count)
+        validation, rows = map(np.sort, np.split(order, [max(1, round(VALIDATION_SHARE * count))]))
+        data = TrainingData(
+            signals,
+            float(sfreq or 128),
+            Scaler.fit(signals, rows, Scaling()),
+            rows,
+            validation,
+            pair_groups=np.zeros_like(codes),
+            channels=channels,
+            classes=classes,
+            class_names=tuple(map(str, names)),
+        )
+        title = self.model if self.verbose else None
+        self.bundle_ = fit_bundle(self.model, settings, training, data, title=title)
+        return self
+
+    def transform(self, X: Any, groups: Any = None) -> np.ndarray:
+        """Embeddings, float32 (epochs, dimensions). mne.Epochs are matched by channel name."""
+        check_is_fitted(self)
+        signals = inputs.for_bundle(X, self.bundle_)
+        if groups is not None:
+            inputs.as_codes(groups, len(signals), "groups")
+        return self.bundle_.embed(signals)
+
+    def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> np.ndarray:
+        return self.fit(X, y, groups).transform(X, groups)
+
+    def embed(self, path: str | Path) -> pd.DataFrame:
+        """A raw file or folder, cleaned and cut as in training: metadata beside z0, z1, ..."""
+        from eeglatent.encoder.raw_files import (
+            embed_path,
+        )  # PyPREP and the readers are slow to import
+
+        check_is_fitted(self)
+        return embed_path(self.bundle_, Path(path).expanduser())
+
+    def save(self, folder: str | Path) -> None:
+        """Write a bundle that `load_encoder(folder)` reads."""
+        check_is_fitted(self)
+        self.bundle_.save(Path(folder).expanduser())
+
+    @classmethod
+    def load(cls, folder: str | Path) -> Self:
+        bundle = Bundle.load(Path(folder).expanduser())
+        training = {**bundle.training, "devices": 1}
+        encoder = cls(
+            bundle.model,
+            sfreq=bundle.shape.sfreq,
+            settings=bundle.settings.plain(),
+            random_state=training.pop("seed"),
+            training={key: value for key, value in training.items() if key != "device"},
+        )
+        encoder.bundle_ = bundle
+        return encoder
+
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        check_is_fitted(self)
+        shape = self.bundle_.shape
+        size = self.bundle_.embed(np.zeros((1, shape.n_channels, shape.n_times), "f4")).shape[1]
+        return np.array([f"z{number}" for number in range(size)], dtype=object)
+
+    def _training(self, of_model: dict[str, Any]) -> Training:
+        seed = self.random_state
+        if not isinstance(seed, int | np.integer):
+            seed = check_random_state(seed).randint(2**31)
+        named = {
+            name: getattr(self, name) for name in ("max_epochs", "batch_size", "learning_rate")
+        }
+        values = {
+            "pairs": 0,  # arrays do not say which epochs may be averaged
+            "device": self.device,
+            "seed": int(seed),
+            **of_model,
+            **(self.training or {}),
+            **{name: value for name, value in named.items() if value is not None},
+        }
+        training = Training.parse(values, "Encoder")
+        if training.devices > 1:
+            raise InputError("Encoder trains on one device. For several, use a study: `dvc repro`.")
+        return training
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
+        return tags

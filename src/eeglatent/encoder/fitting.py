@@ -1,0 +1,131 @@
+"""From epochs and settings to a trained bundle."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from eeglatent.config.learning import Training
+from eeglatent.encoder.bundle import Bundle, seeded_network
+from eeglatent.epochs.batches import Feed, pair_table
+from eeglatent.epochs.scaling import Scaler
+from eeglatent.epochs.splitting import TRAIN, VALIDATION, group_codes
+from eeglatent.epochs.store import EpochStore
+from eeglatent.errors import InputError, suggestion
+from eeglatent.models.base import Architecture, Shape
+from eeglatent.terminal import warn
+
+MAX_PARAMETERS = 500_000_000
+
+
+@dataclass(frozen=True)
+class TrainingData:
+    """All that training may see. Arrays other than the two of rows have one entry an epoch."""
+
+    signals: np.ndarray
+    sfreq: float
+    scaler: Scaler
+    train: np.ndarray
+    validation: np.ndarray
+    pair_groups: np.ndarray
+    channels: list[str] | None = None
+    classes: np.ndarray | None = None  # -1 where an epoch has none
+    class_names: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, store: EpochStore, settings: Architecture, training: Training) -> "TrainingData":
+        """The target label is passed on only to a model that declares its use of labels."""
+        for column in training.pair_within:
+            if column not in store.table:
+                raise InputError(
+                    f"params.yaml: training.pair_within names '{column}', which the epochs lack. "
+                    f"{suggestion(column, store.table.columns)}"
+                )
+        within = training.pair_within
+        if store.target in within and not settings.uses_labels:
+            warn(f"'{store.target}' is the target, so pairs are not matched on it.")
+            within = [column for column in within if column != store.target]
+        rows = (store.rows(TRAIN), store.rows(VALIDATION))
+        groups = group_codes(store.table, within)
+        data = cls(store.signals, store.sfreq, store.scaler, *rows, groups, store.channels)
+        if not settings.uses_labels or store.target is None:
+            return data
+        classes, names = store.classes(store.target)
+        return dataclasses.replace(data, classes=classes, class_names=tuple(names))
+
+
+def fit_bundle(
+    model: str,
+    settings: Architecture,
+    training: Training,
+    data: TrainingData,
+    observer: Callable[[Bundle], None] | None = None,
+    checkpoint: Path | None = None,
+    **placement: Any,
+) -> Bundle:
+    """Build and train. `observer` sees the bundle after each training epoch."""
+    shape = Shape(*data.signals.shape[1:], data.sfreq, len(data.class_names) or 2)
+    _check_size(model, settings, shape)
+    network = seeded_network(settings, shape, training.seed)
+    bundle = Bundle(
+        model,
+        settings,
+        shape,
+        network,
+        data.scaler,
+        training.plain(),
+        data.channels,
+        [*data.class_names],
+    )
+    if training.max_epochs == 0:
+        return bundle
+    from eeglatent.training.loop import train  # Lightning takes seconds to import
+
+    rows, validation, groups = data.train, data.validation, data.pair_groups
+    if settings.uses_labels:
+        rows, validation = _labelled(model, data, rows), _labelled(model, data, validation)
+        groups = groups * shape.n_classes + data.classes  # a pair must have one class
+    classes = data.classes if settings.uses_labels else None
+    examples = dataclasses.replace(bundle.examples(data.signals, rows), classes=classes)
+    crop_s = training.crop_s if network.any_length else None
+    feed = Feed(
+        examples,
+        pair_table(rows, groups[rows], training.pairs, training.seed),
+        training.batch_size,
+        training.steps_per_epoch,
+        crop=max(1, round(crop_s * data.sfreq)) if crop_s else None,
+        seed=training.seed,
+    )
+    history = train(
+        network,
+        feed,
+        dataclasses.replace(examples, rows=validation),
+        training,
+        checkpoint=checkpoint,
+        observer=observer and (lambda rows, _: observer(dataclasses.replace(bundle, history=rows))),
+        **placement,
+    )
+    return dataclasses.replace(bundle, history=history)
+
+
+def _labelled(model: str, data: TrainingData, rows: np.ndarray) -> np.ndarray:
+    if data.classes is None or not (data.classes[rows] >= 0).any():
+        raise InputError(
+            f"The model '{model}' trains on labels, and these epochs have none. "
+            "Give `y` or events.target, or choose a label-free model."
+        )
+    return rows[data.classes[rows] >= 0]
+
+
+def _check_size(model: str, settings: Architecture, shape: Shape) -> None:
+    with torch.device("meta"):
+        count = sum(parameter.numel() for parameter in settings.build(shape).parameters())
+    if count > MAX_PARAMETERS:
+        raise InputError(
+            f"The model '{model}' would have {count:,} parameters, over the limit of "
+            f"{MAX_PARAMETERS:,}. Narrow it, or shorten the epochs."
+        )

@@ -1,0 +1,91 @@
+"""Checking what is given to an encoder."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from eeglatent.encoder.bundle import Bundle
+from eeglatent.epochs.scaling import evenly
+from eeglatent.errors import InputError
+from eeglatent.terminal import quietly
+
+#: A warning is given when input is this many times larger or smaller than the training data.
+SCALE_TOLERANCE = 100
+
+
+def is_mne_epochs(x: Any) -> bool:
+    return hasattr(x, "info") and hasattr(x, "get_data") and hasattr(x, "events")
+
+
+def from_mne(
+    epochs: Any, channels: list[str] | None, sfreq: float | None
+) -> tuple[np.ndarray, list[str]]:
+    """The EEG of mne.Epochs, with channels matched by name and resampled if need be."""
+    from eeglatent.sources.channels import positions_of, standard_names
+
+    with quietly("mne"):
+        epochs = epochs.copy().load_data()
+        if channels is None:
+            if "eeg" not in epochs.get_channel_types():
+                raise InputError("The epochs have no EEG channel. Set their channel types.")
+            channels = standard_names(epochs.pick("eeg").ch_names, "The epochs")
+        picks = positions_of(channels, epochs.ch_names, "The epochs")
+        if sfreq is not None and not np.isclose(epochs.info["sfreq"], sfreq):
+            epochs.resample(sfreq)
+        return epochs.get_data(picks), channels
+
+
+def as_signals(x: Any) -> np.ndarray:
+    try:
+        signals = np.asarray(x)
+    except ValueError as error:
+        raise InputError("The epochs differ in shape. Cut or pad them to one length.") from error
+    if signals.ndim != 3 or signals.dtype.kind not in "fiu" or 0 in signals.shape:
+        raise InputError(
+            "Expected mne.Epochs, or an array of numbers (epochs, channels, samples); found "
+            f"{type(x).__name__} of shape {signals.shape}. For one epoch, give x[None]."
+        )
+    signals = signals.astype(np.float32, copy=False)
+    for number, epoch in enumerate(signals):
+        if not np.isfinite(epoch).all():
+            raise InputError(f"Epoch {number} has NaN or infinite values. Drop or repair it.")
+    return signals
+
+
+def as_codes(values: Any, count: int, name: str) -> tuple[np.ndarray, np.ndarray]:
+    """A number for each epoch, and the distinct values that the numbers stand for."""
+    values = np.asarray(values)
+    if values.shape != (count,):
+        raise InputError(
+            f"`{name}` needs one value for each of {count} epochs; found {values.shape}."
+        )
+    distinct, codes = np.unique(
+        values.astype(str) if values.dtype == object else values, return_inverse=True
+    )
+    return codes, distinct
+
+
+def for_bundle(x: Any, bundle: Bundle) -> np.ndarray:
+    """`x` as an array that the bundle's network takes."""
+    shape = bundle.shape
+    signals = as_signals(from_mne(x, bundle.channels, shape.sfreq)[0] if is_mne_epochs(x) else x)
+    if signals.shape[1] != shape.n_channels:
+        raise InputError(
+            f"The encoder takes {shape.n_channels} channels, and the epochs have "
+            f"{signals.shape[1]}. The order of axes is (epochs, channels, samples)."
+        )
+    if signals.shape[2] != shape.n_times and not bundle.network.any_length:
+        raise InputError(
+            f"'{bundle.model}' takes epochs of {shape.n_times} samples, and these have "
+            f"{signals.shape[2]}. Cut them to {shape.n_times / shape.sfreq:g} s."
+        )
+    sample = signals[evenly(np.arange(len(signals)), 16)]
+    ratio = np.median(sample.std(axis=2, dtype=float) / bundle.scaler.spread.T)
+    if ratio > SCALE_TOLERANCE or 0 < ratio < 1 / SCALE_TOLERANCE**2:
+        warnings.warn(
+            f"These epochs are {ratio:.0e} times the size of the training data. Check their unit: "
+            "an encoder from a study takes volts.",
+            stacklevel=3,
+        )
+    return signals

@@ -1,0 +1,40 @@
+"""Embeddings beside their metadata, and the files that they are written to."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eeglatent.errors import InputError
+from eeglatent.files import atomic
+from eeglatent.text import write_csv
+
+SUFFIXES = (".parquet", ".csv", ".npz")
+
+
+def embedding_table(metadata: pd.DataFrame, z: np.ndarray) -> pd.DataFrame:
+    columns = [f"z{number}" for number in range(z.shape[1])]
+    return pd.concat([metadata.reset_index(drop=True), pd.DataFrame(z, columns=columns)], axis=1)
+
+
+def check_output(path: Path, inputs: list[Path]) -> None:
+    if path.suffix.lower() not in SUFFIXES or path.is_dir():
+        raise InputError(f"{path}: should be a file ending in {', '.join(SUFFIXES)}. Change --out.")
+    is_input = any(path.resolve().is_relative_to(given.resolve()) for given in inputs)
+    if is_input and path.exists():
+        raise InputError(f"{path}: is among the inputs, which are never overwritten. Change --out.")
+
+
+def write_table(table: pd.DataFrame, path: Path) -> None:
+    """An NPZ has one array a column, and the embeddings together under `z` as well."""
+    if path.suffix.lower() == ".csv":
+        write_csv(table, path)
+        return
+    with atomic(path) as scratch, scratch.open("wb") as file:
+        if path.suffix.lower() == ".parquet":
+            table.to_parquet(file, index=False)
+            return
+        text = table.select_dtypes(exclude="number").fillna("")
+        arrays = {name: values.to_numpy() for name, values in table.items() if name not in text}
+        arrays |= {name: np.array(list(values), dtype=str) for name, values in text.items()}
+        np.savez(file, z=table.filter(regex=r"^z\d+$").to_numpy(), **arrays)

@@ -1,0 +1,1 @@
+"""Cutting, storing, splitting, scaling and augmenting epochs."""

@@ -1,0 +1,71 @@
+"""Winsorising and scaling by channel."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from eeglatent.config.data import Scaling
+
+#: Statistics come from at most this many values, from epochs spread evenly over the rows.
+MAX_VALUES = 30_000_000
+
+
+@dataclass(frozen=True)
+class Scaler:
+    """Clips to [low, high], then subtracts `centre` and divides by `spread`; each (channels, 1)."""
+
+    low: np.ndarray
+    high: np.ndarray
+    centre: np.ndarray
+    spread: np.ndarray
+
+    @classmethod
+    def fit(
+        cls,
+        signals: np.ndarray,
+        rows: np.ndarray,
+        settings: Scaling,
+        lengths: np.ndarray | None = None,
+    ) -> "Scaler":
+        """Fit on these rows of (epochs, channels, samples). Padding past `lengths` is left out."""
+        rows = evenly(rows, max(1, MAX_VALUES // signals[0].size))
+        values = np.hstack(
+            [signals[row][:, : None if lengths is None else lengths[row]] for row in rows]
+        )
+        tails = [settings.winsorise, 100 - settings.winsorise]
+        low, high = np.percentile(values, tails, axis=1, keepdims=True).astype(float)
+        if settings.method == "range":
+            centre, spread = (high + low) / 2, (high - low) / 2
+        else:
+            np.clip(values, low, high, out=values, casting="unsafe")
+            centre = values.mean(axis=1, keepdims=True, dtype=float)
+            spread = values.std(axis=1, keepdims=True, dtype=float)
+        # What is left in a flat channel is rounding error, which must not be blown up.
+        spread = np.where(spread > 1e-6 * spread.max(), spread, spread.max() or 1.0)
+        if settings.winsorise == 0:
+            limit = np.finfo(np.float32).max
+            low, high = np.full_like(low, -limit), np.full_like(high, limit)
+        return cls(*(array.astype(np.float32) for array in (low, high, centre, spread)))
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """A scaled float32 copy of (..., channels, samples)."""
+        scaled = np.maximum(x, self.low, dtype=np.float32, casting="unsafe")
+        np.minimum(scaled, self.high, out=scaled)
+        scaled -= self.centre
+        scaled /= self.spread
+        return scaled
+
+    def plain(self) -> dict[str, list[float]]:
+        return {name: values.ravel().tolist() for name, values in asdict(self).items()}
+
+    @classmethod
+    def from_plain(cls, values: dict[str, Any]) -> "Scaler":
+        return cls(**{name: np.array(v, dtype=np.float32)[:, None] for name, v in values.items()})
+
+
+def evenly(rows: np.ndarray, most: int) -> np.ndarray:
+    """At most `most` of the rows, evenly spaced."""
+    if len(rows) <= most:
+        return rows
+    return rows[np.linspace(0, len(rows) - 1, most).astype(int)]

@@ -1,0 +1,83 @@
+"""data/epochs: a memory-mapped array, a table with one row an epoch, and a record."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eeglatent.config.data import Scaling
+from eeglatent.epochs.scaling import Scaler
+from eeglatent.epochs.splitting import TRAIN
+from eeglatent.errors import InputError
+from eeglatent.files import atomic, digest, file_hash, read_record, write_record
+
+FORMAT = 1
+SIGNALS, TABLE, RECORD = "signals.npy", "epochs.parquet", "store.json"
+
+
+@dataclass(frozen=True)
+class EpochStore:
+    """Epochs in volts, unscaled, with the scaling that their training part gave."""
+
+    signals: np.ndarray  # (epochs, channels, samples)
+    table: pd.DataFrame
+    scaler: Scaler
+    sfreq: float
+    channels: list[str]
+    labels: list[str]  # the table's columns that have two values or more
+    target: str | None
+    data_hash: str  # of signals, table (with the split) and scaling
+    origin: dict[str, Any]  # the parameters that made it, by section
+    recordings: dict[str, Any]  # each one's quality record and dropped epochs
+
+    @classmethod
+    def open(cls, folder: Path) -> "EpochStore":
+        record = read_record(folder / RECORD, FORMAT)
+        try:
+            signals = np.load(folder / SIGNALS, mmap_mode="r", allow_pickle=False)
+            table = pd.read_parquet(folder / TABLE)
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"{folder}: is damaged ({error}). Run `dvc checkout` or `dvc repro`."
+            ) from error
+        return cls(signals, table, Scaler.from_plain(record.pop("scaler")), **record)
+
+    def rows(self, *parts: str) -> np.ndarray:
+        return np.flatnonzero(self.table.part.isin(parts))
+
+    def classes(self, label: str) -> tuple[np.ndarray, list[str]]:
+        """A class number for each epoch, -1 where it has no such label; and the classes' names."""
+        codes, names = pd.factorize(self.table[label], sort=True)
+        return codes, [str(name) for name in names]
+
+    @property
+    def is_padded(self) -> bool:
+        return bool(self.table.n_samples.nunique() > 1)
+
+
+def write_store(
+    folder: Path,
+    epochs: Iterable[np.ndarray],
+    shape: tuple[int, int, int],
+    table: pd.DataFrame,
+    scaling: Scaling,
+    **record: Any,
+) -> None:
+    """Write epoch by epoch, so that memory does not grow with the study."""
+    with atomic(folder) as scratch:
+        scratch.mkdir()
+        with (scratch / SIGNALS).open("wb") as file:
+            header = {"descr": "<f4", "fortran_order": False, "shape": shape}
+            np.lib.format.write_array_header_1_0(file, header)
+            for epoch in epochs:
+                file.write(epoch.astype("<f4").tobytes())
+        signals = np.load(scratch / SIGNALS, mmap_mode="r")
+        rows = np.flatnonzero(table.part == TRAIN)
+        scaler = Scaler.fit(signals, rows, scaling, table.n_samples.to_numpy()).plain()
+        del signals
+        table.to_parquet(scratch / TABLE, index=False)
+        data_hash = digest(file_hash(scratch / SIGNALS), table.to_csv(), scaler, record["channels"])
+        write_record(scratch / RECORD, {"data_hash": data_hash, **record, "scaler": scaler}, FORMAT)

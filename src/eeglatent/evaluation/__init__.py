@@ -1,0 +1,1 @@
+"""Features and labels in, tidy score tables out."""

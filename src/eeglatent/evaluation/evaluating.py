@@ -1,0 +1,120 @@
+"""Every model of a study beside its controls."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from eeglatent.config.learning import Evaluation
+from eeglatent.encoder.bundle import Bundle
+from eeglatent.epochs.splitting import TEST, TRAIN, VALIDATION
+from eeglatent.epochs.store import EpochStore
+from eeglatent.evaluation import controls, reconstruction
+from eeglatent.evaluation.clustering import clustering_table
+from eeglatent.evaluation.embedding import embed_cut, embed_store
+from eeglatent.evaluation.masking import masking_table
+from eeglatent.evaluation.probe import standardise
+from eeglatent.evaluation.protocols import POOLED, development_rows
+from eeglatent.evaluation.questions import BY_TRIAL, Exam, set_exam
+from eeglatent.evaluation.scoring import Score, score_features
+from eeglatent.evaluation.selection import consistency, probe_target, target_classes
+from eeglatent.evaluation.verdicts import main_protocol
+from eeglatent.terminal import track
+
+TRACE_CHANNELS = ("C3", "C4", "Cz")
+
+
+@dataclass
+class Findings:
+    exam: Exam
+    scores: list[Score] = field(default_factory=list)
+    embeddings: dict[str, np.ndarray] = field(default_factory=dict)
+    selection: dict[str, float] = field(default_factory=dict)
+    pieces: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
+
+    def add(self, name: str, table: pd.DataFrame, **columns: str) -> None:
+        if not table.empty:
+            self.pieces[name].append(table.assign(**columns)[[*columns, *table.columns]])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        tables = {name: pd.concat(parts, ignore_index=True) for name, parts in self.pieces.items()}
+        if self.scores:
+            tables["probes"] = pd.DataFrame([score.row() for score in self.scores])
+        return tables
+
+
+def ranked(bundles: dict[str, Bundle], selection: dict[str, float]) -> list[str]:
+    """Best first. Models that used labels come after all that did not."""
+    return sorted(bundles, key=lambda name: (bundles[name].settings.uses_labels, -selection[name]))
+
+
+def evaluate(bundles: dict[str, Bundle], store: EpochStore, settings: Evaluation) -> Findings:
+    findings = Findings(set_exam(store, settings))
+    exam = findings.exam
+    has_target = target_classes(store) is not None
+    if exam.asked.get(POOLED):
+        features = (
+            f for make in (controls.classical_features, controls.confounds) for f in make(store)
+        )
+        for name, kind, z in track(features, "Controls"):
+            only = set(exam.folds) - ({BY_TRIAL} if kind == "confound" else set())
+            scores = score_features(z, name, kind, exam, only)
+            findings.scores += [s for s in scores if kind != "confound" or s.label in store.labels]
+    for name, bundle in track(bundles.items(), "Models"):
+        _evaluate_model(name, bundle, store, settings, findings)
+        if has_target:
+            rows, z = development_rows(store.table), findings.embeddings[name]
+            held_out = bundle.settings.uses_labels
+            findings.selection[name] = probe_target(z[rows], rows, store, settings, held_out)
+        else:
+            findings.selection[name] = consistency(bundle, store)
+    order = ranked(bundles, findings.selection)
+    if has_target and settings.masking != "none":
+        for name in track(order[:1] if settings.masking == "best" else order, "Masking"):
+            findings.add("masking", masking_table(bundles[name], store, settings), model=name)
+    return findings
+
+
+def _evaluate_model(
+    name: str, bundle: Bundle, store: EpochStore, settings: Evaluation, findings: Findings
+) -> None:
+    exam, uses_labels = findings.exam, bundle.settings.uses_labels
+    # What a supervised model made of its own training epochs is no evidence.
+    only = {VALIDATION, TEST, BY_TRIAL} if uses_labels else None
+    clustered = np.arange(len(store.table))
+    if settings.cluster_on == "test" or uses_labels:
+        clustered = store.rows(TEST)
+    for kind, z in _variants(bundle, store):
+        scores = score_features(standardise(z, store.rows(TRAIN)), name, kind, exam, only)
+        findings.scores += scores
+        table = clustering_table(
+            z[clustered], store.table.iloc[clustered], store.labels, settings.seed
+        )
+        findings.add("clustering", table, model=name, kind=kind)
+        if kind == "encoder":
+            findings.embeddings[name] = z
+            for score in scores:
+                if score.label in store.labels and score.protocol == main_protocol(uses_labels):
+                    table = confusion_rows(score.confusion, exam.labels[score.label].names)
+                    findings.add("confusion", table, model=name, label=score.label)
+    findings.add("curves", pd.DataFrame(bundle.history), model=name)
+    if bundle.network.reconstructs:
+        findings.add(
+            "reconstruction", reconstruction.reconstruction_table(bundle, store), model=name
+        )
+        channels = [c for c in TRACE_CHANNELS if c in store.channels] or store.channels[:1]
+        findings.add("traces", reconstruction.traces(bundle, store, channels), model=name)
+
+
+def _variants(bundle: Bundle, store: EpochStore) -> Iterator[tuple[str, np.ndarray]]:
+    yield "encoder", embed_store(bundle, store)
+    yield "untrained", embed_store(bundle.untrained(), store)
+    if store.is_padded:
+        yield "cut", embed_cut(bundle, store)
+
+
+def confusion_rows(matrix: np.ndarray, names: list[str]) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([names, names], names=["true", "predicted"])
+    return pd.DataFrame({"count": matrix.ravel()}, index=index).reset_index()

@@ -1,0 +1,38 @@
+"""Blocks that model a latent sequence, (epochs, samples, features), keeping its shape."""
+
+import torch
+from torch import Tensor, nn
+
+
+class Lstm(nn.Module):
+    def __init__(self, size: int, layers: int, dropout: float) -> None:
+        super().__init__()
+        between_layers = dropout if layers > 1 else 0.0
+        self.lstm = nn.LSTM(size, size, layers, batch_first=True, dropout=between_layers)
+
+    def forward(self, z: Tensor) -> Tensor:
+        if z.device.type != "cpu":
+            return self.lstm(z)[0]
+        with torch.autocast("cpu", enabled=False):  # many CPUs have no bfloat16 LSTM
+            return self.lstm(z.float())[0]
+
+
+class SinusoidalPositions(nn.Module):
+    def forward(self, z: Tensor) -> Tensor:
+        length, size = z.shape[1:]
+        features = torch.arange(size, device=z.device)
+        angles = torch.arange(length, device=z.device)[:, None] / 1e4 ** (features // 2 * 2 / size)
+        return z + torch.where(features % 2 == 0, angles.sin(), angles.cos())
+
+
+def transformer(
+    size: int, layers: int, heads: int, feedforward: int, dropout: float, attention_dropout: float
+) -> nn.Module:
+    """Self-attention blocks with the norm after each residual."""
+    blocks = [
+        nn.TransformerEncoderLayer(size, heads, feedforward, dropout, batch_first=True)
+        for _ in range(layers)
+    ]
+    for block in blocks:
+        block.self_attn.dropout = attention_dropout
+    return nn.Sequential(*blocks)

@@ -1,0 +1,141 @@
+"""The six convolutional autoencoders of Di Leo's thesis (section 2.4).
+
+A family (A or B) gives the convolutions, and a block (none, LSTM or Transformer) sits on each
+side of the latent sequence. Nothing pools over time until the embedding.
+"""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+from torch import Tensor, nn
+
+from eeglatent.config.section import option
+from eeglatent.models.base import Architecture, Losses, Network, Odd, Shape
+from eeglatent.models.sequence import Lstm, SinusoidalPositions, transformer
+from eeglatent.models.spatiotemporal import SpatialThenTemporal, TemporalThenSpatial
+
+
+class SwapAxes(nn.Module):
+    """Between (epochs, features, samples) and (epochs, samples, features)."""
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x.transpose(1, 2)
+
+
+class Autoencoder(Network):
+    any_length = True
+    reconstructs = True
+
+    def __init__(self, shape: Shape, settings: "ACae") -> None:
+        super().__init__()
+        width, latent, kernel = settings.width, settings.latent_size, settings.kernel
+        self.pooling = settings.pooling
+        self.encoder = nn.Sequential(
+            *settings.first_layers(shape.n_channels),
+            SwapAxes(),
+            nn.LayerNorm(2 * width),
+            nn.Dropout(settings.dropout),
+            nn.Linear(2 * width, latent),
+            *settings.block(is_encoder=True),
+        )
+        self.decoder = nn.Sequential(
+            *settings.block(is_encoder=False),
+            nn.Linear(latent, 2 * width),
+            SwapAxes(),
+            nn.ConvTranspose1d(2 * width, 2 * width, kernel, padding=kernel // 2),
+            nn.ReLU(),
+            nn.ConvTranspose1d(2 * width, width, kernel, padding=kernel // 2),
+            nn.ReLU(),
+            *settings.last_layers(shape.n_channels),
+        )
+
+    def embed(self, x: Tensor) -> Tensor:
+        latent = self.encoder(x)
+        return latent.amax(dim=1) if self.pooling == "max" else latent.mean(dim=1)
+
+    def reconstruct(self, x: Tensor) -> Tensor:
+        return self.decoder(self.encoder(x))
+
+    def losses(self, x: Tensor, y: Tensor | None) -> Losses:
+        return {"loss": nn.functional.mse_loss(self.reconstruct(x), x)}
+
+
+class ACae(Architecture):
+    width: int = option(
+        64, "Filters of the narrower 1D convolutions; twice this in the wider.", ge=1
+    )
+    kernel: Odd = option(3, "Length of the 1D kernels, in samples.")
+    latent_size: int = option(128, "Features of the latent sequence and the embedding.", ge=1)
+    dropout: float = option(0.0, "Dropout before the latent and inside its blocks.", ge=0, lt=1)
+    pooling: Literal["max", "mean"] = option("max", "max or mean over time gives the embedding.")
+
+    def build(self, shape: Shape) -> Network:
+        return Autoencoder(shape, self)
+
+    def convolution(self, inputs: int, outputs: int) -> list[nn.Module]:
+        return [nn.Conv1d(inputs, outputs, self.kernel, padding="same"), nn.ReLU()]
+
+    def first_layers(self, n_channels: int) -> list[nn.Module]:
+        return self.convolution(n_channels, self.width) + self.convolution(
+            self.width, 2 * self.width
+        )
+
+    def last_layers(self, n_channels: int) -> list[nn.Module]:
+        return [SwapAxes(), nn.LayerNorm(self.width), nn.Linear(self.width, n_channels), SwapAxes()]
+
+    def block(self, is_encoder: bool) -> list[nn.Module]:
+        return []
+
+
+class BCae(ACae):
+    temporal_filters: int = option(32, "Filters of the temporal convolution.", ge=2)
+    temporal_kernel: Odd = option(33, "Their length, in samples.")
+
+    def first_layers(self, n_channels: int) -> list[nn.Module]:
+        return [
+            TemporalThenSpatial(
+                n_channels, self.temporal_filters, self.temporal_kernel, self.width
+            ),
+            *self.convolution(self.width, 2 * self.width),
+            *self.convolution(2 * self.width, 2 * self.width),
+        ]
+
+    def last_layers(self, n_channels: int) -> list[nn.Module]:
+        return [
+            SpatialThenTemporal(n_channels, self.temporal_filters, self.temporal_kernel, self.width)
+        ]
+
+
+class ALstm(ACae):
+    layers: int = option(2, "Layers of the block on each side of the latent.", ge=1)
+
+    def block(self, is_encoder: bool) -> list[nn.Module]:
+        return [Lstm(self.latent_size, self.layers, self.dropout)]
+
+
+class ATransformer(ACae):
+    layers: int = option(2, "Layers of the block on each side of the latent.", ge=1)
+    heads: int = option(8, "Attention heads.", ge=1)
+    feedforward: int = option(512, "Width of the feed-forward layers.", ge=1)
+    attention_dropout: float = option(
+        0.0, "Dropout on attention weights; above 0 it turns off the fused kernel.", ge=0, lt=1
+    )
+
+    @model_validator(mode="after")
+    def _heads_divide_latent(self) -> Self:
+        if self.latent_size % self.heads:
+            raise ValueError(f"heads ({self.heads}) must divide latent_size ({self.latent_size}).")
+        return self
+
+    def block(self, is_encoder: bool) -> list[nn.Module]:
+        sizes = (self.latent_size, self.layers, self.heads, self.feedforward)
+        attention = transformer(*sizes, self.dropout, self.attention_dropout)
+        return [SinusoidalPositions(), attention] if is_encoder else [attention]
+
+
+class BLstm(BCae, ALstm):
+    pass
+
+
+class BTransformer(BCae, ATransformer):
+    pass

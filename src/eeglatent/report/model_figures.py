@@ -1,0 +1,91 @@
+"""The figures of one model."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eeglatent.config.learning import Report
+from eeglatent.evaluation.results import Results
+from eeglatent.plotting import COLOURS, GREY, figure
+from eeglatent.report import projections
+
+#: A file, and the words that stand under it.
+Picture = tuple[Path, str]
+
+
+def draw_model(folder: Path, name: str, results: Results, settings: Report) -> Iterator[Picture]:
+    embeddings = sample_points(pd.read_parquet(results.embeddings_path(name)), settings)
+    z = embeddings.filter(regex=r"^z\d+$").to_numpy()
+    maps = {
+        projections.NAMES[method]: points
+        for method in settings.projections
+        if (points := projections.project(z, method)) is not None
+    }
+    for label in [*results.data["labels"], "subject"] if maps else []:
+        if embeddings[label].nunique() > 1:
+            path = folder / f"map-{label}.png"
+            projections.draw_maps(path, maps, embeddings[label], f"{name}, by {label}")
+            yield path, f"Embeddings coloured by {label}."
+    confusion = results.of_model("confusion", name)
+    for label, counts in confusion.groupby("label", sort=False) if len(confusion) else []:
+        path = folder / f"confusion-{label}.png"
+        draw_confusion(path, counts, f"{name}: {label}")
+        yield path, f"The probe's guesses of {label}, as shares of each true class."
+    if len(curves := results.of_model("curves", name)):
+        _draw_curves(path := folder / "loss.png", curves, name)
+        yield path, "Loss and learning rate."
+    if len(traces := results.of_model("traces", name)):
+        _draw_traces(path := folder / "reconstruction.png", traces, name)
+        yield path, "One validation epoch and its reconstruction."
+
+
+def sample_points(table: pd.DataFrame, settings: Report) -> pd.DataFrame:
+    return table.sample(min(len(table), settings.max_points), random_state=0)
+
+
+def draw_confusion(path: Path, counts: pd.DataFrame, title: str) -> None:
+    matrix = counts.pivot(index="true", columns="predicted", values="count")
+    shares = matrix.to_numpy() / np.maximum(matrix.to_numpy().sum(axis=1, keepdims=True), 1)
+    names = [f"{name:.16}" for name in matrix.index]
+    with figure(path, size=(5, 3.6)) as axes:
+        axes.figure.colorbar(axes.imshow(shares, vmin=0, vmax=1), label="Share of the true class")
+        axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
+        axes.set_yticks(range(len(names)), names)
+        axes.set(xlabel="Predicted", ylabel="True", title=title)
+        for (row, column), share in np.ndenumerate(shares if len(names) <= 6 else []):
+            colour = "white" if share < 0.55 else "black"
+            axes.text(column, row, f"{share:.2f}", ha="center", va="center", color=colour, size=9)
+
+
+def _draw_curves(path: Path, curves: pd.DataFrame, name: str) -> None:
+    with figure(path, 2, 1, sharex=True, height_ratios=[3, 1.3]) as (loss, rate):
+        loss.plot(curves.training_epoch, curves.train_loss, ".-", label="training")
+        loss.plot(curves.training_epoch, curves.validation_loss, ".--", label="validation")
+        loss.set(ylabel="Loss", title=name)
+        loss.legend()
+        rate.step(curves.training_epoch, curves.learning_rate, where="mid", color=GREY)
+        rate.set(xlabel="Training epoch", ylabel="Rate", ylim=(0, 1.2 * curves.learning_rate.max()))
+        rate.xaxis.get_major_locator().set_params(integer=True)
+
+
+def _draw_traces(path: Path, traces: pd.DataFrame, name: str) -> None:
+    channels = traces.groupby("channel", sort=False)
+    with figure(path, len(channels), 1, sharex=True, squeeze=False) as grid:
+        for axes, (channel, trace) in zip(grid[:, 0], channels, strict=True):
+            axes.plot(trace.time_s, trace.original, color=GREY, linewidth=0.9, label="original")
+            axes.plot(trace.time_s, trace.rebuilt, linewidth=0.9, label="reconstruction")
+            axes.set_ylabel(f"{channel}\n(scaled)")
+        grid[0, 0].set_title(name)
+        grid[-1, 0].set_xlabel("Time (s)")
+        grid[0, 0].figure.legend(handles=grid[0, 0].lines, loc="outside lower center", ncols=2)
+
+
+def draw_masking(path: Path, masking: pd.DataFrame, name: str) -> None:
+    colours = [COLOURS[("band", "region", "time").index(kind)] for kind in masking.kind]
+    with figure(path, size=(5, 1.2 + 0.22 * len(masking))) as axes:
+        axes.barh(masking.kind + ": " + masking.masked, masking.lost, color=colours)
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.invert_yaxis()
+        axes.set(xlabel="Balanced accuracy lost when masked", title=name)

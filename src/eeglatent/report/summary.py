@@ -1,0 +1,90 @@
+"""The leaderboard and verdicts, in the terminal."""
+
+from typing import TYPE_CHECKING, Any
+
+from rich.table import Column, Table
+
+from eeglatent.terminal import console, say
+from eeglatent.tracking import CHAMPION, MODEL_NAME
+
+if TYPE_CHECKING:
+    from eeglatent.evaluation.results import Results
+    from eeglatent.tracking.registry import Version
+
+FIGURES = {"score": "Score", "untrained": "Untrained", "classical": "Classical", "chance": "Chance"}
+SIMULATED = "These figures come from simulated data."
+
+
+def figure_text(value: Any, digits: int = 2) -> str:
+    return "-" if value is None or value != value else f"{float(value):.{digits}f}"
+
+
+def print_summary(results: "Results", outcome: str, champion: "Version | None") -> None:
+    best, data = results.leaderboard[0], results.data
+    columns = {**FIGURES, "test": "Test", "subject_ari": "Subj. ARI"}
+    table = _table(["Model"], columns)
+    for entry in results.leaderboard:
+        name = entry["name"] + (" (labels)" if entry["uses_labels"] else "")
+        table.add_row(name, *(figure_text(entry[key]) for key in columns))
+    say(f"\nLeaderboard for {data['dataset']}: {best['score_name']}", style="bold")
+    console.print(table)
+    if note := SIMULATED if data["simulated"] else data["credit"]:
+        say(note)
+    say(f"\n{outcome}", style="bold")
+    if champion:
+        _print_verdicts(champion)
+    say("\nNext", style="bold")
+    say(f"  The report:      {results.folder / 'index.html'}")
+    say("  Runs, registry:  MLFLOW_DISABLE_TELEMETRY=true mlflow ui")
+    if (results.folder / "sweep" / "trials.csv").exists():
+        say("  The sweep:       optuna-dashboard sqlite:///optuna.db")
+    say(f"  Embeddings:      eeglatent embed {MODEL_NAME}@{CHAMPION} RECORDING --out z.parquet")
+
+
+def print_versions(versions: list["Version"]) -> None:
+    if not versions:
+        say("No encoder is registered yet. Run `dvc repro`.")
+        return
+    table = _table(["Version", "Model", "Aliases", "Data"], FIGURES)
+    for version in versions:
+        tags = version.tags
+        table.add_row(
+            str(version.number),
+            tags["name"] + (" (labels)" if tags["uses_labels"] == "True" else ""),
+            ", ".join(alias for alias in version.aliases if alias != tags["name"]),
+            tags["contest"][:6],
+            *(figure_text(tags.get(key)) for key in FIGURES),
+        )
+    console.print(table)
+    say("Scores compare only within one value of Data.")
+    if any(version.tags["simulated"] == "True" for version in versions):
+        say(SIMULATED)
+    say("")
+    for version in versions:
+        if CHAMPION not in version.aliases:
+            say(f"Version {version.number}: {version.tags['verdict'].splitlines()[0]}")
+    for version in versions:
+        if CHAMPION in version.aliases:
+            say(f"\nVersion {version.number} is champion ({version.tags['score_name']}).", "bold")
+            _print_verdicts(version)
+
+
+def _table(words: list[str], figures: dict[str, str]) -> Table:
+    left = [Column(heading, no_wrap=True) for heading in words]
+    return Table(
+        *left,
+        *(Column(h, justify="right") for h in figures.values()),
+        box=None,
+        padding=(0, 1, 0, 0),
+    )
+
+
+def _print_verdicts(version: "Version") -> None:
+    if version.tags["beats_controls"] != "True":
+        say("The champion does not beat its controls.", style="bold yellow")
+    for line in version.tags["verdict"].splitlines():
+        say(f"  {line}")
+    if version.tags["warnings"] != "none":
+        say("About the study itself:")
+        for line in version.tags["warnings"].splitlines():
+            say(f"  {line}")

@@ -1,0 +1,132 @@
+"""The report's tables, from the tidy ones of evaluation."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from eeglatent.evaluation.clustering import ALL_SUBJECTS
+from eeglatent.evaluation.questions import NUISANCES
+from eeglatent.evaluation.reconstruction import ALL_BANDS
+from eeglatent.evaluation.results import Results
+from eeglatent.report.summary import figure_text
+
+VARIANTS = {"encoder": "", "untrained": ", untrained", "cut": ", cut to one length"}
+CLUSTER_SCORES = {"ari": "ARI", "nmi": "NMI", "silhouette": "Silhouette"}
+
+
+@dataclass(frozen=True)
+class Shown:
+    caption: str
+    columns: list[str]
+    rows: list[list[str]]
+
+    @classmethod
+    def of(cls, caption: str, table: pd.DataFrame, digits: int = 3) -> "Shown":
+        def text(cell: object) -> str:
+            return (
+                figure_text(cell, digits) if isinstance(cell, float) or pd.isna(cell) else str(cell)
+            )
+
+        rows = [[text(cell) for cell in row] for row in table.itertuples(index=False)]
+        return cls(caption, [str(column) for column in table.columns], rows)
+
+
+def _named(table: pd.DataFrame, column: str) -> pd.Series:
+    return table[column] + table.kind.map(VARIANTS).fillna("")
+
+
+def leaderboard(results: Results) -> Shown:
+    board = pd.DataFrame(results.leaderboard)
+    marks = board.uses_labels.map({True: " (uses labels)", False: ""})
+    swept = (" = " + board.model).where(board.model != board.name, "")
+    columns = {
+        **{"score": "Score", "untrained": "Untrained", "classical": "Best classical"},
+        **{"chance": "Chance", "test": "Test part", "target_ari": "Target ARI"},
+        "subject_ari": "Subject ARI",
+    }
+    table = board[list(columns)].astype(float).rename(columns=columns).dropna(axis=1, how="all")
+    table.insert(0, "Model", board.name + swept + marks)
+    table["Beats controls"] = board.beats_controls.map({True: "yes", False: "no"})
+    return Shown.of(f"Score: {board.score_name[0]}. The test part decides nothing.", table, 2)
+
+
+def protocols(probes: pd.DataFrame, label: str, alpha: float) -> Shown:
+    rows = probes[probes.label == label]
+    cells = rows.accuracy.map("{:.2f}".format) + (rows.p <= alpha).map({True: "*", False: ""})
+    order = rows.kind.map(dict.fromkeys(VARIANTS, 0)).fillna(1)
+    rows = rows.assign(Features=_named(rows, "features"), cell=cells, order=order)
+    rows = rows.sort_values("order", kind="stable")
+    table = rows.pivot_table("cell", "Features", "protocol", aggfunc="first", sort=False)
+    table = table.reindex(columns=probes.protocol[probes.label == label].unique())
+    by_protocol = rows.groupby("protocol")
+    table.loc["chance"] = by_protocol.chance.median().map("{:.2f}".format)
+    table.loc["epochs tested"] = by_protocol.n_epochs.first().astype(str)
+    table.loc["encoder saw the test subjects"] = by_protocol.encoder_saw_test_subject.first()
+    return Shown.of(f"{label}: balanced accuracy. * marks p ≤ {alpha:g}.", table.reset_index())
+
+
+def reveals(probes: pd.DataFrame, alpha: float) -> Shown | None:
+    rows = probes[probes.label.isin(NUISANCES) & probes.kind.isin(["encoder", "classical"])]
+    if rows.empty:
+        return None
+    cells = rows.accuracy.map("{:.2f}".format) + (rows.p <= alpha).map({True: "*", False: ""})
+    rows = rows.assign(Features=rows.features, cell=cells).sort_values(
+        "kind", ascending=False, kind="stable"
+    )
+    table = rows.pivot_table("cell", "Features", "label", aggfunc="first", sort=False)
+    table.loc["chance"] = rows.groupby("label").chance.median().map("{:.2f}".format)
+    caption = "Balanced accuracy for the subject, the session within a subject, the quarter of the recording, and the amount of padding."
+    return Shown.of(caption, table.reset_index())
+
+
+def reconstruction(errors: pd.DataFrame) -> list[Shown]:
+    whole = errors[errors.band == ALL_BANDS]
+    table = whole.pivot_table("mse", "model", "part", sort=False)
+    table.loc["predicting the mean"] = whole.groupby("part").mean_mse.first()
+    bands = errors[(errors.band != ALL_BANDS) & (errors.part == "validation")]
+    shares = bands.assign(share=bands.mse / bands.mean_mse).pivot_table(
+        "share", "model", "band", sort=False
+    )
+    return [
+        Shown.of(
+            "Mean squared error of scaled epochs (the thesis's Table 1).", table.reset_index()
+        ),
+        Shown.of(
+            "Validation error in each band, where 1 is predicting the mean.",
+            shares.reset_index(),
+            2,
+        ),
+    ]
+
+
+def clustering(scores: pd.DataFrame) -> list[Shown]:
+    """Across subjects (the thesis's Table 2), then the mean inside subjects for each label."""
+    scores = scores.assign(Model=_named(scores, "model"))
+    shown = []
+    for label, rows in scores.groupby("label", sort=False):
+        rows = rows if label == "subject" else rows[rows.subject != ALL_SUBJECTS]
+        if len(rows):
+            means = rows.groupby("Model", sort=False)[list(CLUSTER_SCORES)].mean()
+            caption = (
+                "Clusters against subjects (the thesis's Table 2)."
+                if label == "subject"
+                else f"Clusters against {label} inside each subject, averaged over subjects."
+            )
+            shown.append(Shown.of(caption, means.rename(columns=CLUSTER_SCORES).reset_index()))
+    return shown
+
+
+def by_subject(scores: pd.DataFrame) -> list[Shown]:
+    """One model's clustering inside each subject (the thesis's Tables 3 to 14)."""
+    if scores.empty:
+        return []
+    scores = scores[(scores.subject != ALL_SUBJECTS) & (scores.kind != "untrained")]
+    return [
+        Shown.of(
+            f"Clusters against {label} in each subject{VARIANTS[kind]}.",
+            rows[["subject", "n_epochs", *CLUSTER_SCORES]].rename(
+                columns={"subject": "Subject", "n_epochs": "Epochs", **CLUSTER_SCORES}
+            ),
+        )
+        for (label, kind), rows in scores.groupby(["label", "kind"], sort=False)
+    ]

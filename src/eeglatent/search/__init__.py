@@ -1,0 +1,1 @@
+"""Optuna studies over models and their settings."""

@@ -1,0 +1,93 @@
+"""The conditional search space: from a trial's draws to a model with its settings."""
+
+import fnmatch
+import itertools
+from typing import Any
+
+import optuna
+
+from eeglatent.config.learning import Dimension, Training
+from eeglatent.errors import raise_together, suggestion
+from eeglatent.models import MODELS
+
+Space = dict[str, Dimension]
+
+
+def models_of(space: Space) -> list[str]:
+    return [str(model) for model in space["model"].choices] if "model" in space else []
+
+
+def check_space(space: Space) -> None:
+    models = models_of(space)
+    problems = [] if models else ["`model` needs `choices`, such as {choices: [a-cae]}."]
+    problems += [f"no model '{m}'. {suggestion(m, MODELS)}" for m in models if m not in MODELS]
+    known = {
+        "model",
+        *Training.model_fields,
+        *(key for m in MODELS.values() for key in m.model_fields),
+    }
+    known -= {"training", "devices", "device"}
+    problems += [
+        f"no setting '{key}'. {suggestion(key, sorted(known))}" for key in space if key not in known
+    ]
+    raise_together("params.yaml: sweep.space needs correcting.", problems)
+
+
+def dimensions_for(model: str, space: Space) -> Space:
+    """A dimension applies if the model has such a setting and its `models` allows it."""
+    return {
+        key: dimension
+        for key, dimension in space.items()
+        if key in MODELS[model].model_fields or key in Training.model_fields
+        if any(fnmatch.fnmatchcase(model, wildcard) for wildcard in dimension.models)
+    }
+
+
+def draw(trial: optuna.Trial, space: Space) -> dict[str, Any]:
+    model = str(trial.suggest_categorical("model", models_of(space)))
+    for key, dimension in dimensions_for(model, space).items():
+        low, high = dimension.low, dimension.high
+        if low is None or high is None:
+            trial.suggest_categorical(key, dimension.choices)
+        elif isinstance(low, int) and isinstance(high, int):
+            trial.suggest_int(key, low, high, log=dimension.log)
+        else:
+            trial.suggest_float(key, low, high, log=dimension.log)
+    return trial.params
+
+
+def as_settings(drawn: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The model's name, and its settings as under `models` in params.yaml."""
+    model = drawn["model"]
+    own = {key: value for key, value in drawn.items() if key in MODELS[model].model_fields}
+    training = {key: value for key, value in drawn.items() if key not in own and key != "model"}
+    return model, {**own, "training": {**MODELS[model]().training, **training}}
+
+
+def paper_settings(space: Space) -> dict[str, Any]:
+    """The first model with its default settings, as far as they lie in the space."""
+    model = models_of(space)[0]
+    settings = MODELS[model]()
+    defaults = {**Training().plain(), **settings.training, **settings.plain()}
+    inside = {
+        key: defaults[key]
+        for key, dimension in dimensions_for(model, space).items()
+        if _holds(dimension, defaults[key])
+    }
+    return {"model": model, **inside}
+
+
+def grid(space: Space) -> list[dict[str, Any]]:
+    """Every combination of the choices. Ranges are left to be drawn at random."""
+    points = []
+    for model in models_of(space):
+        axes = {key: d.choices for key, d in dimensions_for(model, space).items() if d.choices}
+        for values in itertools.product(*axes.values()):
+            points.append({"model": model, **dict(zip(axes, values, strict=True))})
+    return points
+
+
+def _holds(dimension: Dimension, value: Any) -> bool:
+    if dimension.low is None or dimension.high is None:
+        return value in dimension.choices
+    return value is not None and dimension.low <= value <= dimension.high

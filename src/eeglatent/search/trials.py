@@ -1,0 +1,86 @@
+"""One trial, as a worker runs it."""
+
+import math
+from dataclasses import dataclass
+
+import optuna
+import torch
+from optuna.trial import TrialState
+
+from eeglatent.encoder.bundle import Bundle
+from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.epochs.store import EpochStore
+from eeglatent.evaluation.selection import objective_value
+from eeglatent.models import MODELS, architecture
+from eeglatent.search import space
+from eeglatent.search.studies import ERROR, OWNER, Plan, finished, open_study
+from eeglatent.tracking.runs import Run, Tracker
+from eeglatent.training.devices import claim_gpu, count_gpus
+
+
+@dataclass(frozen=True)
+class Job:
+    plan: Plan
+    slot: int
+    owner: str  # the sweep's own process
+    parent_run: str
+
+    def run(self) -> None:
+        """Run one trial, unless others have filled the study meanwhile."""
+        study = open_study(self.plan, self.slot)
+        running = [
+            trial
+            for trial in study.get_trials(states=[TrialState.RUNNING])
+            if trial.user_attrs.get(OWNER, self.owner) != self.owner
+        ]
+        if len(finished(study)) + len(running) < self.plan.sweep.trials:
+            with claim_gpu(count_gpus(self.plan.training.device)) as gpu:
+                study.optimize(lambda trial: self._recorded(trial, gpu), 1, catch=Exception)
+
+    def _recorded(self, trial: optuna.Trial, gpu: int | None) -> float:
+        trial.set_user_attr(OWNER, self.owner)
+        try:
+            drawn = space.draw(trial, self.plan.sweep.space)
+            key, name = self.plan.run_key(trial.number), f"trial {trial.number} {drawn['model']}"
+            with Tracker.connect(self.plan.location).running(key, name, self.parent_run) as run:
+                run.log_params({**drawn, "data_hash": self.plan.data_hash})
+                try:
+                    return self._train(trial, run, gpu)
+                except optuna.TrialPruned:
+                    run.set_tags({"pruned": True})
+        except Exception as error:  # running out of memory, too, fails this trial alone
+            trial.set_user_attr(ERROR, f"{type(error).__name__}: {error}"[:1000])
+            raise
+        finally:
+            torch.cuda.empty_cache()
+        raise optuna.TrialPruned
+
+    def _train(self, trial: optuna.Trial, run: Run, gpu: int | None) -> float:
+        plan, store = self.plan, EpochStore.open(self.plan.epochs)
+        model, values = space.as_settings(trial.params)
+        settings = architecture(model, values, "sweep.space")
+        training = settings.training_from(plan.training, "sweep.space")
+        training = training.replace(
+            max_epochs=min(training.max_epochs, plan.sweep.max_epochs), devices=1
+        )
+        # If any model of the sweep trains on labels, all are scored on held-out epochs.
+        held_out = any(MODELS[name].uses_labels for name in space.models_of(plan.sweep.space))
+
+        def value_of(bundle: Bundle) -> float:
+            value = objective_value(plan.objective, bundle, store, plan.evaluation, held_out)
+            if not math.isfinite(value):
+                raise ArithmeticError(f"the objective '{plan.objective}' is {value}")
+            return value
+
+        def observe(bundle: Bundle) -> None:
+            step, value = len(bundle.history), value_of(bundle)
+            run.log_history(bundle.history)
+            run.log_metrics({"objective_so_far": value}, step)
+            trial.report(value, step)
+            if step < training.max_epochs and trial.should_prune():
+                raise optuna.TrialPruned
+
+        data = TrainingData.of(store, settings, training)
+        value = value_of(fit_bundle(model, settings, training, data, observe, gpu=gpu))
+        run.log_metrics({"objective": value})
+        return value

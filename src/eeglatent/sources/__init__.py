@@ -1,0 +1,1 @@
+"""From files of any supported kind to MNE recordings with named events."""

@@ -1,0 +1,128 @@
+"""The Bath dataset (OpenNeuro ds004306), read as it is downloaded.
+
+The EEGLAB headers are of no use where they lie, so the samples are read straight from
+derivatives/fdt_files, with names and events from the BIDS sidecars.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from eeglatent.config.data import Dataset
+from eeglatent.errors import InputError, listing
+from eeglatent.sources.channels import read_sidecar
+from eeglatent.sources.events import read_events_table
+from eeglatent.sources.native import cut_off, read_native
+from eeglatent.sources.recording import Source
+from eeglatent.text import open_text
+
+BYTES_PER_VALUE = 4
+
+
+def bath_root(path: Path) -> Path:
+    """The dataset's top folder, given that folder or anything inside it."""
+    for folder in (path, *path.parents):
+        is_inside_derivatives = folder.name == "preprocessed"
+        if not is_inside_derivatives and (
+            any(folder.glob("sub-*/ses-*/eeg")) or (folder / "derivatives/preprocessed").is_dir()
+        ):
+            return folder
+    raise InputError(
+        f"{path}: is not the Bath dataset: it has no folders such as sub-010/ses-01/eeg. "
+        "Give the top folder of ds004306; `eeglatent download bath DIR` fetches it."
+    )
+
+
+def find_bath(path: Path, dataset: Dataset, notes: list[str]) -> list[Source]:
+    root = bath_root(path)
+    sidecars = _by_session(root, "sub-*/ses-*/eeg/*")
+    # By folder, never by file name: subject 13's file is named after subject 12.
+    fdt = _by_session(root, "derivatives/fdt_files/*/*.fdt")
+    fif = _by_session(root, "derivatives/preprocessed/sub-*/ses-*/eeg/*.fif")
+    wants_fif = dataset.bath_signals == "preprocessed" or path.suffix == ".fif"
+    if dataset.bath_signals == "auto" and not any(f.exists() for fs in fdt.values() for f in fs):
+        wants_fif = True
+    signals = fif if wants_fif else fdt
+
+    sources, absent = [], []
+    for key in sorted(sidecars.keys() | signals.keys()):
+        parts = sorted(signals.get(key, []), key=lambda part: len(part.name))
+        if not any(file.is_relative_to(path) for file in [*parts, *sidecars.get(key, [])]):
+            continue
+        if not any(part.exists() for part in parts):
+            absent.append(f"subject {key[0]} session {key[1]}")
+            continue
+        beside = [file for file in sidecars.get(key, []) if file.suffix in {".tsv", ".json"}]
+        fields = {"subject": str(key[0]), "session": str(key[1])}
+        sources.append(Source.at(root, parts[0], parts[1:] + beside, **fields))
+    remedy = (
+        "Fetch them with `eeglatent download bath` (only version 1.0.2 has .fdt files), or, in a "
+        "DataLad clone, `datalad get derivatives/fdt_files`."
+    )
+    if not sources:
+        raise InputError(
+            f"{path}: has no signal files (.fdt or .fif) under derivatives/, or only dangling "
+            f"links to them. {remedy}"
+        )
+    if absent:
+        notes.append(f"No signal file yet for: {listing(absent, 15)}. {remedy}")
+    if wants_fif:
+        notes.append("These are the authors' preprocessed files: high-passed at 1 Hz, after ICA.")
+    return sources
+
+
+def _by_session(root: Path, pattern: str) -> dict[tuple[int, int], list[Path]]:
+    found: dict[tuple[int, int], list[Path]] = {}
+    for file in sorted(root.glob(pattern)):
+        numbers = re.search(r"sub-?(\d+)[/_]sess?-(\d+)", file.parent.relative_to(root).as_posix())
+        if numbers and not file.name.startswith("."):
+            found.setdefault((int(numbers[1]), int(numbers[2])), []).append(file)
+    return found
+
+
+def read_bath(source: Source) -> mne.io.BaseRaw:
+    if source.path.suffix == ".fif":
+        return read_native(source.path)
+    channels, events, header = (
+        _sidecar(source, ending) for ending in ("_channels.tsv", "_events.tsv", "_eeg.json")
+    )
+    with open_text(header) as file:
+        facts = json.load(file)
+    sfreq = float(facts["SamplingFrequency"])
+    names = [name for name, _, _ in read_sidecar(channels)]
+    n_times, leftover = divmod(source.path.stat().st_size, len(names) * BYTES_PER_VALUE)
+    is_short = n_times < facts.get("RecordingDuration", np.inf) * sfreq
+    if leftover or not n_times:
+        raise cut_off(source.path)
+    if is_short and read_events_table(events).onset_s.max() > n_times / sfreq:
+        raise cut_off(source.path)
+    return _RawSamples(source.path, mne.create_info(names, sfreq, "eeg"), n_times)
+
+
+def _sidecar(source: Source, ending: str) -> Path:
+    path = source.companion(ending)
+    if path is None:
+        raise InputError(
+            f"{source.path}: its *{ending} is missing. Download this session's sub-*/ses-* folder."
+        )
+    return path
+
+
+class _RawSamples(mne.io.BaseRaw):
+    """Little-endian float32 microvolts with no header, the channels of a sample together."""
+
+    def __init__(self, path: Path, info: mne.Info, n_times: int) -> None:
+        extras = [{"width": info["nchan"]}]
+        super().__init__(info, last_samps=[n_times - 1], filenames=[path], raw_extras=extras)
+
+    def _read_segment_file(
+        self, data: np.ndarray, idx: Any, fi: int, start: int, stop: int, cals: Any, mult: Any
+    ) -> None:
+        width = self._raw_extras[fi]["width"]
+        count, offset = (stop - start) * width, start * width * BYTES_PER_VALUE
+        values = np.fromfile(self.filenames[fi], "<f4", count, offset=offset)
+        np.multiply(values.reshape(-1, width).T[idx], 1e-6, out=data, dtype=float)

@@ -1,0 +1,168 @@
+"""Delimited text as spreadsheets and people save it."""
+
+import csv
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from eeglatent.errors import InputError, listing
+from eeglatent.text import open_text
+
+MAX_BYTES = 2e9
+SAMPLE_LINES = 40
+DELIMITERS = "\t;,|"
+MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
+
+Row = tuple[int, list[str]]  # line number, cells
+
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.strip()))
+
+
+def event_name(cell: object) -> str:
+    """A code or word as an event's name: `2.0` and `2,0` are `2`, and a missing one is empty."""
+    text = str(cell).strip()
+    return "" if text.lower() in MISSING else re.sub(r"^(-?\d+)[.,]0*$", r"\1", text)
+
+
+class Table:
+    """A file's delimiter, header and rows. Titles, comments and empty rows are passed over.
+
+    `columns` is empty if the first full row holds mostly numbers.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with open_text(path) as file:
+            if path.stat().st_size > MAX_BYTES:
+                raise InputError(
+                    f"{path}: is over the limit of {MAX_BYTES / 1e9:g} GB for a table. "
+                    "Divide it, or convert it to EDF or FIF."
+                )
+            starts = iter(lambda: file.readline(1_000_000), "")
+            lines = list(itertools.islice(filter(_has_content, starts), SAMPLE_LINES))
+        self.delimiter = max(DELIMITERS, key=lambda mark: _fit(lines, mark))
+        self._decimal_marks: set[str] = set()
+        sample = list(itertools.islice(self._all_rows(), SAMPLE_LINES))
+        if not sample:
+            raise InputError(f"{path}: is empty. Export it again, or remove it.")
+        line, cells = _first_full_row(sample)
+        has_header = sum(map(is_number, cells)) < max(1, len(cells) - 1)
+        self.columns = [cell.strip() for cell in cells] if has_header else []
+        self._first_line = line + 1 if has_header else line
+        self.sample = [cells for line, cells in sample if line >= self._first_line]
+
+    def find(self, *names: str) -> int | None:
+        """The position of the first of these columns that exists, in any letter case."""
+        lower = [column.lower() for column in self.columns]
+        for name in map(str.lower, names):
+            if lower.count(name) > 1:
+                raise InputError(f"{self.path}: two columns are named '{name}'. Rename one.")
+            if name in lower:
+                return lower.index(name)
+        return None
+
+    def require(self, *names: str) -> int:
+        position = self.find(*names)
+        if position is None:
+            raise InputError(
+                f"{self.path}: has no column '{names[0]}'; its columns are: "
+                f"{listing(self.columns)}. Correct the header row."
+            )
+        return position
+
+    def rows(self) -> Iterator[Row]:
+        """The rows under the header, each as wide as the header."""
+        width = len(self.columns)
+        for line, cells in self._all_rows():
+            if line < self._first_line:
+                continue
+            if width and len(cells) != width:
+                if any(cell.strip() for cell in cells[width:]):
+                    raise InputError(
+                        f"{self.path}, line {line}: has {len(cells)} fields and the header has "
+                        f"{width}. If commas are decimal marks, separate the columns by tabs."
+                    )
+                cells = (cells + [""] * width)[:width]
+            yield line, cells
+
+    def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> np.ndarray:
+        """These columns as (rows, columns), with a decimal point or comma but not both."""
+        cells = [row[column] for _, row in rows for column in columns]
+        joined = "\0".join(cells)
+        self._decimal_marks |= {mark for mark in ".," if mark in joined}
+        self._refuse_thousands(cells)
+        try:
+            values = np.array(joined.replace(",", ".").split("\0") if cells else [], dtype=float)
+            if np.isfinite(values).all() and "_" not in joined:
+                return values.reshape(len(rows), len(columns))
+        except ValueError:
+            pass
+        line, column, cell = next(
+            (line, column, row[column])
+            for line, row in rows
+            for column in columns
+            if not is_number(row[column]) or np.isinf(float(row[column].replace(",", ".")))
+        )
+        name = self.columns[column] if self.columns else column + 1
+        raise InputError(
+            f"{self.path}, line {line}: column '{name}' holds {cell!r:.40}, which is not a number. "
+            "Correct or remove that row; if it is the last, the file may be cut off."
+        )
+
+    def _refuse_thousands(self, cells: list[str]) -> None:
+        marks = self._decimal_marks
+        doubtful = "," in marks or (marks and self.delimiter == ";")
+        if not doubtful:
+            return
+        marked = [cell.strip() for cell in cells if "," in cell or "." in cell]
+        all_could_be = 0 < len(marked) < len(cells) and all(map(_THOUSANDS.fullmatch, marked))
+        if marked and (len(marks) == 2 or all_could_be):
+            example = next((cell for cell in marked if "," in cell), marked[0])
+            raise InputError(
+                f"{self.path}: in numbers such as {example!r} the decimal mark cannot be told from "
+                "a thousands separator. Save it with one decimal mark and no thousands separator."
+            )
+
+    def _all_rows(self) -> Iterator[Row]:
+        with open_text(self.path) as file:
+            lines = (line if _has_content(line) else "\n" for line in file)
+            reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
+            try:
+                yield from ((reader.line_num, cells) for cells in reader if cells)
+            except csv.Error as error:
+                raise InputError(
+                    f"{self.path}, line {reader.line_num}: is not a row of a table ({error}). "
+                    "Check its quotation marks, or export it again."
+                ) from error
+
+
+def _has_content(line: str) -> bool:
+    is_remark = line.startswith(("# ", "%", "sep=")) and not line.startswith("# time")
+    return not is_remark and bool(line.strip(DELIMITERS + ' "\r\n\x1a'))
+
+
+def _fit(lines: list[str], delimiter: str) -> bool:
+    """Whether the delimiter divides the later lines, which no title is among."""
+    later = [re.sub(r'"[^"]*"', "", line) for line in lines[len(lines) // 2 :]]
+    return sum(delimiter in line for line in later) > 0.8 * len(later)
+
+
+def _first_full_row(sample: list[Row]) -> Row:
+    """The header: a title has fewer cells filled than the rows below it."""
+    filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in sample]
+    usual = Counter(filled[len(filled) // 2 :]).most_common(1)[0][0]
+    for (line, cells), count in zip(sample, filled, strict=True):
+        unnamed_index = count > 1 and not cells[0].strip()
+        if count + unnamed_index >= usual:
+            is_data = any(map(is_number, cells)) and line != sample[0][0]
+            return sample[0] if is_data and filled[0] > 1 else (line, cells)
+    raise AssertionError("some row has the usual number of cells")

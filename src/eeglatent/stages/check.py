@@ -1,0 +1,77 @@
+"""The stage that always runs. It is quick, and imports neither torch nor mlflow, when all is well."""
+
+import json
+
+from eeglatent.config.study import Study
+from eeglatent.errors import InputError
+from eeglatent.files import digest, file_hash, write_text
+from eeglatent.stages.fingerprints import code_fingerprint, folder_listing
+from eeglatent.terminal import say
+from eeglatent.tracking.location import Location
+
+STAGES = ("ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "report", "promote")
+
+
+def run(study: Study) -> None:
+    _validate(study)
+    for stage in STAGES:
+        write_text(study.fingerprints / stage, code_fingerprint(f"stages.{stage}"))
+    write_text(study.fingerprints / "recordings", _recordings(study))
+    _mend_store(study)
+
+
+def _validate(study: Study) -> None:
+    """Model settings need torch to be checked, so that is done once for each params.yaml."""
+    values = study.params.plain()
+    stamp = study.cache / "validated"
+    key = digest(values, code_fingerprint("stages.validation"))
+    if not stamp.exists() or stamp.read_text() != key:
+        from eeglatent.stages.validation import validate
+
+        validate(study.params, study.root, study.root / "params.yaml")
+        write_text(stamp, key)
+
+
+def _recordings(study: Study) -> str:
+    """A clone that has pulled its copy of the recordings does not need the user's folder."""
+    path, manifest = study.recordings, study.raw / "manifest.json"
+    if path is None:
+        return "generated"
+    if path.exists():
+        return folder_listing(path)
+    record = json.loads(manifest.read_text(encoding="utf-8")) if manifest.exists() else {}
+    if record.get("root", "") is not None:
+        raise InputError(
+            f"{path}: does not exist. Correct dataset.path in params.yaml, or run `dvc pull` if "
+            "the study holds a copy of the recordings."
+        )
+    return record["listing"]
+
+
+def _mend_store(study: Study) -> None:
+    location, metrics = Location.of(study.home), study.reports / "metrics.json"
+    if location.repair_paths():
+        say("The study has moved; MLflow's paths now follow it.")
+    if _results_are_whole(study) and not location.is_up_to_date(file_hash(metrics)):
+        from eeglatent.tracking.publishing import publish
+
+        say("Bringing the MLflow store in line with the bundles.")
+        say(publish(study))
+    elif location.has_open_runs():
+        from eeglatent.tracking.runs import Tracker
+
+        Tracker.connect(location).close_abandoned()
+
+
+def _results_are_whole(study: Study) -> bool:
+    """Whether reports/ describes the bundles that are in models/ now."""
+    try:
+        board = json.loads((study.reports / "metrics.json").read_bytes())["leaderboard"]
+        return (study.reports / "scores").is_dir() and all(
+            json.loads((study.models / entry["name"] / "encoder.json").read_bytes())["id"]
+            == entry["bundle_id"]
+            and (study.reports / "embeddings" / f"{entry['name']}.parquet").exists()
+            for entry in board
+        )
+    except (OSError, ValueError, KeyError):
+        return False

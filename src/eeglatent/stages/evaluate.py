@@ -1,0 +1,32 @@
+"""Score the study's models, and write reports/metrics.json, scores and embeddings."""
+
+from eeglatent.config.study import SWEEP_BEST, Study
+from eeglatent.encoder.bundle import RECORD, Bundle
+from eeglatent.encoder.tables import embedding_table
+from eeglatent.epochs.store import EpochStore
+from eeglatent.errors import InputError
+from eeglatent.evaluation.evaluating import evaluate
+from eeglatent.evaluation.leaderboard import summarise
+from eeglatent.evaluation.results import Results
+from eeglatent.training.devices import resolve_device
+
+
+def run(study: Study) -> None:
+    store, settings = EpochStore.open(study.epochs), study.params.evaluation
+    names = list(study.params.models)
+    if (study.models / SWEEP_BEST / RECORD).exists():
+        names.append(SWEEP_BEST)
+    bundles = {name: Bundle.load(study.models / name) for name in names}
+    for name, bundle in bundles.items():
+        if bundle.provenance["data_hash"] != store.data_hash:
+            raise InputError(
+                f"{study.models / name}: was trained on other epochs. Run `dvc repro`."
+            )
+        bundle.network.to(resolve_device(study.params.training.device))
+    findings = evaluate(bundles, store, settings)
+    results = Results(
+        study.reports, summarise(findings, bundles, store, settings), findings.tables()
+    )
+    results.write(
+        {name: embedding_table(store.table, z) for name, z in findings.embeddings.items()}
+    )

@@ -1,0 +1,58 @@
+"""Hashes of the code that a stage imports, and of the state of the user's folder."""
+
+import functools
+import hashlib
+import re
+from pathlib import Path
+
+from eeglatent.files import digest, visible_files
+
+PACKAGE = Path(__file__).parent.parent
+
+_IMPORT = re.compile(r"^ *from eeglatent\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_FILE_NAME = re.compile(r"\"([a-z][\w-]*\.(?:html|css|py))\"")
+
+
+def code_fingerprint(module: str) -> str:
+    """Changes with any file that the module, such as "stages.train", imports or names."""
+    files = sorted(files_used(module))
+    return digest([(file.relative_to(PACKAGE).as_posix(), _read(file)[0]) for file in files])
+
+
+def files_used(module: str) -> set[Path]:
+    found: set[Path] = set()
+    waiting = _files_of(module)
+    while waiting:
+        if (file := waiting.pop()) not in found:
+            found.add(file)
+            waiting += _read(file)[1]
+    return found
+
+
+def _files_of(module: str) -> list[Path]:
+    path = PACKAGE.joinpath(*module.split("."))
+    return [file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()]
+
+
+@functools.cache
+def _read(file: Path) -> tuple[str, list[Path]]:
+    text = file.read_text(encoding="utf-8")
+    used = [path for name in _FILE_NAME.findall(text) if (path := file.with_name(name)).is_file()]
+    for module, names in _IMPORT.findall(text):
+        for candidate in [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]:
+            used += _files_of(candidate)
+    return hashlib.sha256(text.encode()).hexdigest(), used
+
+
+def folder_listing(path: Path) -> str:
+    """Changes when a file is added, removed or written. A single file's sidecars count too."""
+    folder = path if path.is_dir() else path.parent
+    files = visible_files(path) if path.is_dir() else sorted(filter(Path.is_file, folder.iterdir()))
+    if not path.is_dir():
+        files = [file for file in files if file.name[:3] == path.name[:3] or file.stem == "events"]
+    entries = [
+        (file.relative_to(folder).as_posix(), (stat := file.stat()).st_size, stat.st_mtime_ns)
+        for file in files
+        if file.exists()
+    ]
+    return digest(entries)

@@ -1,0 +1,47 @@
+"""Find or generate the recordings, check them all, and version them in data/raw."""
+
+import tempfile
+from pathlib import Path
+
+from eeglatent.config.data import Simulation
+from eeglatent.config.study import Study
+from eeglatent.sources.manifest import read_manifest, write_raw
+from eeglatent.sources.moabb_export import export_moabb
+from eeglatent.sources.simulation import write_simulation
+from eeglatent.sources.survey import survey
+from eeglatent.stages.fingerprints import folder_listing
+from eeglatent.terminal import say, warn
+
+
+def run(study: Study) -> None:
+    dataset, path = study.params.dataset, study.recordings
+    if path is None:
+        study.cache.mkdir(exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=study.cache) as scratch:
+            folder = Path(scratch)
+            if dataset.reader == "moabb":
+                export_moabb(dataset, folder)
+            else:
+                write_simulation(dataset.simulation or Simulation(), folder)
+            _ingest(study, folder, "generated", always_copy=True)
+    elif path.exists():
+        _ingest(study, path, folder_listing(path), always_copy=False)
+    else:
+        manifest = read_manifest(study.raw)
+        warn(f"{path} is not there, so the study's own copy of the recordings is used.")
+        _ingest(study, manifest.sources[0].root, manifest.listing, always_copy=True)
+
+
+def _ingest(study: Study, path: Path, listing: str, always_copy: bool) -> None:
+    dataset = study.params.dataset
+    found = survey(path, dataset)
+    found.raise_problems(dataset.skip_bad_files)
+    for message in [*found.notes, *(f"Skipped {problem}" for problem in found.problems)]:
+        warn(message)
+    sources = [summary.source for summary in found.recordings]
+    files = {source.root / name for source in sources for name in source.files}
+    gigabytes = sum(file.stat().st_size for file in files) / 1e9
+    copy = always_copy or gigabytes <= dataset.copy_limit_gb
+    write_raw(study.raw, found, copy, listing)
+    kept = "copied into data/raw" if copy else "left in place, with their hashes in data/raw"
+    say(f"{len(sources)} recording(s), {gigabytes:.2f} GB, {kept}.")

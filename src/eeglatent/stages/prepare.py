@@ -1,0 +1,27 @@
+"""Cut the cleaned recordings into data/epochs."""
+
+from collections import Counter
+
+from eeglatent.cleaning.cache import read_clean
+from eeglatent.config.study import Study
+from eeglatent.epochs.preparing import prepare
+from eeglatent.epochs.store import EpochStore
+from eeglatent.errors import listing
+from eeglatent.terminal import say, warn
+
+
+def run(study: Study) -> None:
+    prepare(study.epochs, *read_clean(study.clean), study.params)
+    store = EpochStore.open(study.epochs)
+    dropped: Counter[str] = Counter()
+    for name, record in store.recordings.items():
+        dropped.update(record["dropped"])
+        for note in record["notes"]:
+            warn(f"{name}: {note}")
+    count, channels, samples = store.signals.shape
+    parts = listing(f"{n} {part}" for part, n in store.table.part.value_counts().items())
+    say(f"{count} epochs of {channels} channels x {samples} samples: {parts}.")
+    say(f"Dropped: {listing(f'{n} {reason}' for reason, n in dropped.items())}.")
+    if store.origin["fixed_windows"]:
+        say("There are no events, so the recordings were cut into fixed windows.")
+    say(f"Labels: {listing(store.labels)}. Target: {store.target or 'none'}.")

@@ -1,0 +1,51 @@
+"""Clean the recordings whose content, settings or cleaning code have changed."""
+
+from eeglatent.cleaning.cache import Job, write_index
+from eeglatent.config.study import Study
+from eeglatent.errors import InputError, raise_together
+from eeglatent.files import digest
+from eeglatent.parallel import WorkerDiedError, run_each, workers_that_fit
+from eeglatent.sources.manifest import read_manifest
+from eeglatent.stages.fingerprints import code_fingerprint
+from eeglatent.terminal import say, track, warn
+
+#: A worker's peak: its libraries, and some float64 copies of the resampled recording.
+BASE_BYTES, BYTES_PER_VALUE = 0.6e9, 32
+
+
+def run(study: Study) -> None:
+    params, manifest = study.params, read_manifest(study.raw)
+    code = code_fingerprint("cleaning.cache")
+    jobs = [
+        Job(
+            source,
+            params.dataset,
+            params.cleaning,
+            digest(code, manifest.content_key(source)),
+            study.clean,
+        )
+        for source in manifest.sources
+    ]
+    waiting = [job for job in jobs if not job.is_done()]
+    say(f"Cleaning {len(waiting)} of {len(jobs)} recording(s); the others are cached.")
+    study.clean.mkdir(parents=True, exist_ok=True)
+    largest = max(manifest.channel_seconds.values()) * (params.cleaning.sfreq or 1024)
+    workers = params.compute.workers or workers_that_fit(BASE_BYTES + BYTES_PER_VALUE * largest)
+    try:
+        outcomes = run_each(Job.run, waiting, workers, params.compute.scheduler)
+        problems = {name: why for name, why in track(outcomes, "Cleaning", len(waiting)) if why}
+    except WorkerDiedError as error:
+        raise InputError(
+            "params.yaml: a cleaning process was killed, most likely for lack of memory. Lower "
+            "compute.workers and run again; finished recordings are kept."
+        ) from error
+    done = [job for job in jobs if job.source.name not in problems]
+    if not params.dataset.skip_bad_files or not done:
+        raise_together(
+            f"{len(problems)} recording(s) cannot be cleaned.",
+            sorted(problems.values()),
+            "To go on without them, set dataset.skip_bad_files.",
+        )
+    for problem in sorted(problems.values()):
+        warn(f"Skipped {problem}")
+    write_index(study.clean, done, manifest.skipped + sorted(problems.values()))

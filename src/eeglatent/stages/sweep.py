@@ -1,0 +1,49 @@
+"""Fill the Optuna study, and write reports/sweep."""
+
+import os
+
+import optuna
+
+from eeglatent.config.study import Study
+from eeglatent.epochs.store import EpochStore
+from eeglatent.evaluation.selection import usable_objective
+from eeglatent.search.outputs import write_outputs
+from eeglatent.search.space import check_space, grid
+from eeglatent.search.studies import Plan
+from eeglatent.search.sweeping import sweep
+from eeglatent.stages.fingerprints import code_fingerprint
+from eeglatent.terminal import say
+from eeglatent.tracking.location import Location
+
+#: How `eeglatent sweep --trials` reaches this stage through DVC.
+TRIALS_VARIABLE = "EEGLATENT_SWEEP_TRIALS"
+
+
+def run(study: Study) -> None:
+    trials = int(os.environ.get(TRIALS_VARIABLE, study.params.sweep.trials))
+    if trials:
+        write_outputs(study.reports / "sweep", *search(study, trials))
+    else:
+        write_outputs(study.reports / "sweep", None, "")
+
+
+def search(study: Study, trials: int, workers: int | None = None) -> tuple[optuna.Study, str]:
+    """The study with at least `trials` finished trials, and the name of its objective."""
+    params, store = study.params, EpochStore.open(study.epochs)
+    check_space(params.sweep.space)
+    if params.sweep.sampler == "grid":
+        trials = min(trials, len(grid(params.sweep.space)))
+    objective = usable_objective(params.sweep.objective, store)
+    if objective != params.sweep.objective:
+        say(f"There is no target label, so trials are ranked by {objective}.")
+    plan = Plan(
+        study.epochs,
+        store.data_hash,
+        code_fingerprint("search.trials"),
+        params.sweep.replace(trials=trials),
+        objective,
+        params.training,
+        params.evaluation,
+        Location.of(study.home),
+    )
+    return sweep(plan, params.compute.replace(workers=workers or params.compute.workers)), objective

@@ -1,0 +1,79 @@
+"""Train one model, logging its curves as it goes, and write its bundle."""
+
+import dataclasses
+import subprocess
+from importlib import metadata
+from typing import Any
+
+from eeglatent.config.study import SWEEP_BEST, Study
+from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.epochs.store import EpochStore
+from eeglatent.errors import InputError, suggestion
+from eeglatent.files import digest, read_record, write_text
+from eeglatent.models import architecture
+from eeglatent.stages.fingerprints import code_fingerprint
+from eeglatent.terminal import say
+from eeglatent.tracking.location import Location
+from eeglatent.tracking.model_runs import describe, run_name
+from eeglatent.tracking.runs import Tracker
+from eeglatent.training.loop import is_helper_process
+
+PACKAGES = ("eeg-latent", "torch", "lightning", "mne", "pyprep", "numpy")
+
+
+def run(study: Study, name: str) -> None:
+    model, values = _chosen(study, name)
+    if model is None:
+        write_text(study.models / name / "none.txt", "No sweep has a finished trial.\n")
+        return
+    store = EpochStore.open(study.epochs)
+    settings = architecture(model, values, "params.yaml")
+    training = settings.training_from(study.params.training, "params.yaml")
+    work = (name, model, settings.plain(), training.plain(), store.data_hash, store.origin)
+    key = digest(*work, code_fingerprint("encoder.fitting"))
+    checkpoint = study.cache / "checkpoints" / f"{name}-{key}.safetensors"
+    arguments = (model, settings, training, TrainingData.of(store, settings, training))
+    if is_helper_process():
+        fit_bundle(*arguments, checkpoint=checkpoint)
+        return
+
+    provenance = {
+        "key": key,
+        "dataset": store.origin["dataset"]["name"],
+        "data_hash": store.data_hash,
+        "git_commit": _git_commit(study),
+        "versions": {package: metadata.version(package) for package in PACKAGES},
+    }
+    preparation = {key: value for key, value in store.origin.items() if key != "skipped"}
+    tracker = Tracker.connect(Location.of(study.home))
+    with tracker.running(key, run_name(name, provenance)) as logged:
+        describe(logged, model, settings.plain(), training.plain(), preparation, provenance)
+        bundle = fit_bundle(
+            *arguments, lambda so_far: logged.log_history(so_far.history), checkpoint, title=name
+        )
+        bundle = dataclasses.replace(bundle, preparation=preparation, provenance=provenance)
+        (study.models / name / "none.txt").unlink(missing_ok=True)
+        bundle.save(study.models / name)
+    checkpoint.unlink(missing_ok=True)
+    if bundle.history:
+        best = min(bundle.history, key=lambda row: row["validation_loss"])
+        say(f"{name}: kept training epoch {best['training_epoch']:.0f} of {len(bundle.history)}.")
+
+
+def _chosen(study: Study, name: str) -> tuple[str | None, dict[str, Any]]:
+    if name == SWEEP_BEST:
+        best = read_record(study.reports / "sweep" / "best.json", version=1)
+        return best["model"], best["settings"]
+    if name not in study.params.models:
+        raise InputError(
+            f"params.yaml: `models` has no '{name}'. {suggestion(name, study.params.models)}"
+        )
+    return name, study.params.models[name]
+
+
+def _git_commit(study: Study) -> str:
+    command = ["git", "rev-parse", "--verify", "--quiet", "HEAD"]
+    return (
+        subprocess.run(command, cwd=study.root, capture_output=True, text=True).stdout.strip()
+        or "none"
+    )

@@ -1,0 +1,66 @@
+"""Opening an MLflow store."""
+
+import logging
+import os
+
+from filelock import FileLock
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+
+from eeglatent.errors import InputError
+from eeglatent.files import atomic
+from eeglatent.tracking import EXPERIMENT
+from eeglatent.tracking.location import Location, sqlite_uri
+
+for _name in ("mlflow", "alembic"):
+    logging.getLogger(_name).setLevel(logging.ERROR)
+os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
+os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
+os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")  # MLflow's own takes minutes to fail
+
+
+def lock(location: Location, purpose: str) -> FileLock:
+    (location.home / ".cache").mkdir(exist_ok=True)
+    return FileLock(location.home / ".cache" / f"mlflow-{purpose}.lock")
+
+
+def connect_to_read(location: Location) -> MlflowClient:
+    """Reading never creates a store."""
+    is_sqlite = location.uri.startswith("sqlite:///")
+    if is_sqlite and not os.path.exists(location.uri.removeprefix("sqlite:///")):  # noqa: PTH110
+        raise InputError(
+            f"{location.uri.removeprefix('sqlite:///')}: does not exist, so no encoder is "
+            "registered. Run `dvc repro` in the study."
+        )
+    return _connect(location)
+
+
+def connect_to_write(location: Location) -> tuple[MlflowClient, str]:
+    """The client and our experiment's id. Both store and experiment are made if need be."""
+    with lock(location, "create"):
+        if not location.elsewhere and not location.database.exists():
+            with atomic(location.database) as scratch:  # a kill must leave no half-made schema
+                MlflowClient(sqlite_uri(scratch)).search_experiments()
+        location.repair_paths()
+        client = _connect(location)
+        experiment = client.get_experiment_by_name(EXPERIMENT)
+        if experiment is None:
+            is_server = location.uri.startswith(("http:", "https:", "databricks"))
+            artefacts = None if is_server else location.artefacts.as_uri()
+            return client, client.create_experiment(EXPERIMENT, artefacts)
+        if experiment.lifecycle_stage != "active":
+            client.restore_experiment(experiment.experiment_id)
+        return client, experiment.experiment_id
+
+
+def _connect(location: Location) -> MlflowClient:
+    try:
+        client = MlflowClient(location.uri, registry_uri=location.uri)
+        client.search_experiments(max_results=1)
+    except MlflowException as error:
+        where = "MLFLOW_TRACKING_URI" if location.elsewhere else location.database
+        raise InputError(
+            f"{where}: the MLflow store cannot be opened ({error.message:.200}). "
+            "Start its server, or unset MLFLOW_TRACKING_URI to use the study's own."
+        ) from error
+    return client

@@ -1,0 +1,99 @@
+"""Where a study's MLflow store is, and what can be checked and mended without importing mlflow."""
+
+import os
+import sqlite3
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+
+from eeglatent.errors import InputError
+from eeglatent.tracking import EXPERIMENT, MODEL_NAME
+
+#: The registered model's tag for the results that were last published in full.
+PUBLISHED = "published_results"
+#: MLflow stores these paths as absolute ones.
+_PATH_COLUMNS = (
+    ("experiments", "artifact_location"),
+    ("runs", "artifact_uri"),
+    ("logged_models", "artifact_location"),
+    ("model_versions", "source"),
+    ("model_versions", "storage_location"),
+)
+
+
+@dataclass(frozen=True)
+class Location:
+    """The study's own mlflow.db, unless MLFLOW_TRACKING_URI names another store."""
+
+    home: Path
+    elsewhere: str | None
+
+    @classmethod
+    def of(cls, home: Path) -> "Location":
+        uri = os.environ.get("MLFLOW_TRACKING_URI") or None
+        path = Path(uri.removeprefix("sqlite:///")) if uri else None
+        return cls(home, None if path and path.resolve() == home / "mlflow.db" else uri)
+
+    @property
+    def database(self) -> Path:
+        return self.home / "mlflow.db"
+
+    @property
+    def uri(self) -> str:
+        return self.elsewhere or sqlite_uri(self.database)
+
+    @property
+    def artefacts(self) -> Path:
+        return self.home / "mlruns" / EXPERIMENT
+
+    def is_up_to_date(self, results_id: str) -> bool:
+        """Whether the study's own store holds these results whole, and no run is open."""
+        if self.elsewhere or not self.database.exists():
+            return False
+        tags = self._query(
+            "SELECT value FROM registered_model_tags WHERE name = ? AND key = ?",
+            MODEL_NAME,
+            PUBLISHED,
+        )
+        champion = self._query(
+            "SELECT run_id FROM model_versions JOIN registered_model_aliases USING (name, version)"
+        )
+        has_files = any((self.artefacts / run / "artifacts").is_dir() for (run,) in champion)
+        return tags == [(results_id,)] and has_files and not self.has_open_runs()
+
+    def has_open_runs(self) -> bool:
+        is_there = not self.elsewhere and self.database.exists()
+        return is_there and bool(self._query("SELECT 1 FROM runs WHERE status = 'RUNNING'"))
+
+    def repair_paths(self) -> bool:
+        """Point the store at its own mlruns/ if the study has moved. Returns whether it had."""
+        if self.elsewhere or not self.database.exists():
+            return False
+        found = self._query("SELECT artifact_location FROM experiments WHERE name = ?", EXPERIMENT)
+        if not found or found[0][0] == self.artefacts.as_uri():
+            return False
+        old, new = found[0][0], self.artefacts.as_uri()
+        with closing(sqlite3.connect(self.database, timeout=30)) as database, database:
+            for table, column in _PATH_COLUMNS:
+                database.execute(
+                    f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                    f"WHERE substr({column}, 1, length(:old)) = :old",
+                    {"old": old, "new": new},
+                )
+        return True
+
+    def _query(self, statement: str, *values: str) -> list[tuple[str, ...]]:
+        try:
+            with closing(sqlite3.connect(self.database, timeout=30)) as database:
+                return database.execute(statement, values).fetchall()
+        except sqlite3.DatabaseError as error:
+            if "no such table" in str(error):
+                return []
+            raise InputError(
+                f"{self.database}: cannot be read ({error}). Move it aside, and `dvc repro` will "
+                "rebuild it from the bundles."
+            ) from error
+
+
+def sqlite_uri(path: Path) -> str:
+    return f"sqlite:///{path.as_posix()}"

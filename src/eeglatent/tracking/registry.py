@@ -1,0 +1,133 @@
+"""The versions of eeg-encoder, and the rules by which one becomes champion."""
+
+from dataclasses import dataclass
+
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+
+from eeglatent.errors import InputError, listing, suggestion
+from eeglatent.tracking import CHAMPION, MODEL_NAME
+from eeglatent.tracking.location import Location
+from eeglatent.tracking.verification import verify
+
+PREVIOUS = "previous"
+#: "<version> <newest version at the time>", set when a person chooses the champion.
+BY_HAND = "chosen_by_hand"
+
+
+@dataclass(frozen=True)
+class Version:
+    number: int
+    run_id: str
+    aliases: list[str]
+    tags: dict[str, str]
+
+    @property
+    def score(self) -> float:
+        return float(self.tags.get("score", "nan"))
+
+    @property
+    def artefact_path(self) -> str:
+        return model_path(self.tags["bundle_id"])
+
+
+def model_path(bundle_id: str) -> str:
+    return f"model-{bundle_id}"
+
+
+@dataclass(frozen=True)
+class Registry:
+    location: Location
+    client: MlflowClient
+
+    def _model(self) -> tuple[dict[str, int], dict[str, str]] | None:
+        """Aliases and tags, or None if nothing has been registered."""
+        try:
+            model = self.client.get_registered_model(MODEL_NAME)
+        except MlflowException as error:
+            if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                raise
+            return None
+        return {alias: int(number) for alias, number in model.aliases.items()}, model.tags
+
+    def create(self) -> None:
+        if self._model() is None:
+            self.client.create_registered_model(MODEL_NAME, description="Made by eeg-latent.")
+
+    def tag(self, key: str) -> str | None:
+        return (self._model() or ({}, {}))[1].get(key)
+
+    def versions(self) -> list[Version]:
+        aliases = (self._model() or ({}, {}))[0]
+        versions = [
+            Version(
+                int(found.version),
+                found.run_id,
+                sorted(alias for alias, number in aliases.items() if number == int(found.version)),
+                dict(found.tags),
+            )
+            for found in self.client.search_model_versions(f"name = '{MODEL_NAME}'")
+            if "bundle_id" in found.tags
+        ]
+        return sorted(versions, key=lambda version: version.number)
+
+    def champion(self) -> Version | None:
+        return next((version for version in self.versions() if CHAMPION in version.aliases), None)
+
+    def resolve(self, reference: str) -> Version:
+        """A version by its number or one of its aliases."""
+        versions = self.versions()
+        if not versions:
+            raise InputError(f"{MODEL_NAME} has no versions yet. Run `dvc repro` in the study.")
+        for version in versions:
+            if reference in {str(version.number), *version.aliases}:
+                return version
+        if reference.isdecimal():
+            choices = f"It has: {listing((version.number for version in versions), 30)}."
+        else:
+            choices = suggestion(reference, [alias for v in versions for alias in v.aliases])
+        raise InputError(f"{MODEL_NAME} has no version or alias '{reference}'. {choices}")
+
+    def promote_by_hand(self, reference: str) -> Version:
+        version = self.resolve(reference)
+        self._crown(version)
+        newest = self.versions()[-1].number
+        self.client.set_registered_model_tag(MODEL_NAME, BY_HAND, f"{version.number} {newest}")
+        return version
+
+    def challenge(self, ranked: list[Version]) -> str:
+        """Let the best of the study's current versions challenge. Returns what happened."""
+        champion = self.champion()
+        chosen, _, newest = (self.tag(BY_HAND) or "").partition(" ")
+        if champion and chosen == str(champion.number):
+            ranked = [version for version in ranked if version.number > int(newest)]
+            if not ranked:
+                return f"Version {champion.number} was chosen by hand, and stays champion."
+        best = ranked[0]
+        if champion is None:
+            reason = "the first champion"
+        elif champion.number == best.number:
+            return f"Version {best.number} stays champion."
+        elif best.tags["uses_labels"] == "True" != champion.tags["uses_labels"] and (
+            best.tags["data_hash"] == champion.tags["data_hash"]
+        ):
+            return f"Version {champion.number} stays champion: it needed no labels."
+        elif champion.tags["contest"] != best.tags["contest"]:
+            reason = f"champion: version {champion.number} was scored on other data or folds"
+        elif best.score > champion.score:
+            reason = f"champion: {best.score:.3f} beats {champion.score:.3f}"
+        else:
+            return (
+                f"Version {champion.number} stays champion: {best.score:.3f} does not beat "
+                f"{champion.score:.3f}."
+            )
+        self._crown(best)
+        return f"Version {best.number} ({best.tags['name']}) is {reason}."
+
+    def _crown(self, version: Version) -> None:
+        """The alias moves in one step, and only after the check, so a kill loses nothing."""
+        verify(self.location, version.number)
+        champion = self.champion()
+        if champion and champion.number != version.number:
+            self.client.set_registered_model_alias(MODEL_NAME, PREVIOUS, str(champion.number))
+        self.client.set_registered_model_alias(MODEL_NAME, CHAMPION, str(version.number))

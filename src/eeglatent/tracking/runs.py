@@ -1,0 +1,120 @@
+"""MLflow runs: opening or resuming one, logging to it, and closing those whose process died."""
+
+import math
+import re
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from mlflow import MlflowClient
+from mlflow.entities import Metric, Param, RunTag
+
+from eeglatent.parallel import has_died, this_process
+from eeglatent.tracking.connection import connect_to_write
+from eeglatent.tracking.location import Location
+
+KEY, OWNER = "key", "process"
+
+
+@dataclass(frozen=True)
+class Run:
+    client: MlflowClient
+    id: str
+
+    @property
+    def tags(self) -> dict[str, str]:
+        return self.client.get_run(self.id).data.tags
+
+    def set_tags(self, tags: Mapping[str, Any]) -> None:
+        self.client.log_batch(self.id, tags=[RunTag(k, str(v)[:5000]) for k, v in tags.items()])
+
+    def log_params(self, params: Mapping[str, Any]) -> None:
+        """MLflow lets no parameter change, so those that the run has are passed over."""
+        known = self.client.get_run(self.id).data.params
+        new = [Param(k, str(v)[:6000]) for k, v in _flat(params) if k not in known]
+        self.client.log_batch(self.id, params=new)
+
+    def log_metrics(self, metrics: Mapping[str, float | None], step: int = 0) -> None:
+        self.client.log_batch(self.id, metrics=_metrics(metrics, step))
+
+    def log_history(self, history: list[dict[str, float]]) -> None:
+        """The training epochs that the run does not have yet."""
+        logged = {m.step for m in self.client.get_metric_history(self.id, "validation_loss")}
+        metrics = [
+            metric
+            for row in history
+            if (step := int(row["training_epoch"])) not in logged
+            for metric in _metrics({k: v for k, v in row.items() if k != "training_epoch"}, step)
+        ]
+        self.client.log_batch(self.id, metrics=metrics)
+
+
+@dataclass(frozen=True)
+class Tracker:
+    location: Location
+    client: MlflowClient
+    experiment: str
+
+    @classmethod
+    def connect(cls, location: Location) -> "Tracker":
+        return cls(location, *connect_to_write(location))
+
+    def find_or_create(self, key: str, name: str, parent: str | None = None) -> Run:
+        """`key` is a hash of the work, so that resumed or repeated work has one run."""
+        found = self.client.search_runs([self.experiment], f"tags.{KEY} = '{key}'")
+        if found:
+            return Run(self.client, found[0].info.run_id)
+        tags = {KEY: key, OWNER: this_process()} | (
+            {"mlflow.parentRunId": parent} if parent else {}
+        )
+        return Run(
+            self.client,
+            self.client.create_run(self.experiment, tags=tags, run_name=name).info.run_id,
+        )
+
+    @contextmanager
+    def running(self, key: str, name: str, parent: str | None = None) -> Iterator[Run]:
+        run = self.find_or_create(key, name, parent)
+        run.set_tags({OWNER: this_process()})
+        self.client.update_run(run.id, "RUNNING")
+        status = "KILLED"
+        try:
+            yield run
+            status = "FINISHED"
+        except Exception as error:
+            status = "FAILED"
+            run.set_tags({"error": f"{type(error).__name__}: {error}"})
+            raise
+        finally:
+            self.client.set_terminated(run.id, status)
+
+    def close_abandoned(self, keys: set[str] | None = None) -> None:
+        """Mark as killed the open runs whose process is gone, and those with these keys."""
+        for run in self.client.search_runs([self.experiment], "attributes.status = 'RUNNING'"):
+            tags = run.data.tags
+            if tags.get(KEY) in (keys or ()) or (OWNER in tags and has_died(tags[OWNER])):
+                self.client.set_terminated(run.info.run_id, "KILLED")
+
+
+def metric_name(*parts: object) -> str:
+    """A user's labels may hold characters that MLflow's keys may not."""
+    return "/".join(re.sub(r"[^\w-]+", "_", str(part))[:60] or "_" for part in parts)
+
+
+def _metrics(values: Mapping[str, float | None], step: int) -> list[Metric]:
+    now = int(time.time() * 1000)
+    return [
+        Metric(key, float(value), now, step)
+        for key, value in values.items()
+        if value is not None and math.isfinite(value)
+    ]
+
+
+def _flat(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{metric_name(key)}.")
+        else:
+            yield f"{prefix}{metric_name(key)}", value

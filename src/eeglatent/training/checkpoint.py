@@ -1,0 +1,48 @@
+"""Nested training state in one safetensors file, so that resuming loads no pickle."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import torch
+from safetensors import SafetensorError, safe_open
+from safetensors.torch import save_file
+
+from eeglatent.files import atomic
+
+FORMAT = "1"
+
+
+def save_state(path: Path, state: dict[str, Any]) -> None:
+    tensors: dict[str, torch.Tensor] = {}
+
+    def pack(value: Any) -> Any:
+        if isinstance(value, torch.Tensor):
+            tensors[name := str(len(tensors))] = value.detach().cpu().contiguous().clone()
+            return {"tensor": name}
+        if isinstance(value, dict):  # as pairs, since an optimiser's keys are integers
+            return {"items": [[key, pack(item)] for key, item in value.items()]}
+        return [pack(item) for item in value] if isinstance(value, list | tuple) else value
+
+    metadata = {"format": FORMAT, "state": json.dumps(pack(state))}
+    with atomic(path) as scratch:
+        save_file(tensors, scratch, metadata)
+
+
+def load_state(path: Path) -> dict[str, Any] | None:
+    """None if there is nothing usable to resume from."""
+    try:
+        with safe_open(path, "pt") as file:
+            metadata = file.metadata() or {}
+            tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+    except (OSError, SafetensorError):
+        return None
+
+    def unpack(value: Any) -> Any:
+        if isinstance(value, dict) and "tensor" in value:
+            return tensors[value["tensor"]]
+        if isinstance(value, dict):
+            return {key: unpack(item) for key, item in value["items"]}
+        return [unpack(item) for item in value] if isinstance(value, list) else value
+
+    return unpack(json.loads(metadata["state"])) if metadata.get("format") == FORMAT else None

@@ -1,0 +1,175 @@
+"""The Lightning module: steps, plateau schedule, early stopping, best weights and resuming."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from lightning.pytorch import LightningModule
+from torch import Tensor
+from torch.optim.lr_scheduler import ReduceLROnPlateau
+
+from eeglatent.config.learning import Training
+from eeglatent.epochs.batches import Examples, Feed
+from eeglatent.errors import InputError
+from eeglatent.models.base import Network
+from eeglatent.training.checkpoint import load_state, save_state
+
+#: One row for each training epoch: its number from 1, learning rate, and mean losses.
+History = list[dict[str, float]]
+Observer = Callable[[History, Network], None]
+Batch = tuple[Tensor, Tensor | None]
+
+
+def as_batch(x: np.ndarray, rows: np.ndarray, examples: Examples) -> Batch:
+    classes = examples.classes
+    return torch.from_numpy(x), None if classes is None else torch.from_numpy(classes[rows])
+
+
+@dataclass
+class Loader:
+    """Batches that can be gone through again and again."""
+
+    make: Callable[[], Iterator[Batch]]
+    length: int
+
+    @classmethod
+    def in_order(cls, examples: Examples, size: int | None = None) -> "Loader":
+        chunks = [
+            rows[first : first + (size or len(rows))]
+            for rows in examples.in_order()
+            for first in range(0, len(rows), size or len(rows))
+        ]
+        return cls(lambda: (as_batch(examples.take(r), r, examples) for r in chunks), len(chunks))
+
+    def __iter__(self) -> Iterator[Batch]:
+        return self.make()
+
+    def __len__(self) -> int:
+        return self.length
+
+
+class Task(LightningModule):
+    """All randomness is seeded anew in each training epoch, so a resumed run equals a whole one."""
+
+    def __init__(
+        self,
+        network: Network,
+        feed: Feed,
+        validation: Examples,
+        settings: Training,
+        checkpoint: Path | None,
+        observer: Observer | None,
+    ) -> None:
+        super().__init__()
+        self.automatic_optimization = False  # some networks have several optimisers
+        self.network, self.feed, self.validation, self.settings = (
+            network,
+            feed,
+            validation,
+            settings,
+        )
+        self.checkpoint, self.observer = checkpoint, observer
+        self.resumed = load_state(checkpoint) if checkpoint else None
+        self.history: History = self.resumed["history"] if self.resumed else []
+        self.best: dict[str, Tensor] = self.resumed["best"] if self.resumed else {}
+        if self.resumed:
+            network.load_state_dict(self.resumed["weights"])
+        self.sums: dict[str, Any] = defaultdict(float)
+        self.counts: dict[str, int] = defaultdict(int)
+
+    @property
+    def stale_epochs(self) -> int:
+        """Training epochs since the lowest validation loss."""
+        losses = [row["validation_loss"] for row in self.history]
+        return len(losses) - 1 - int(np.argmin(losses)) if losses else 0
+
+    @property
+    def is_finished(self) -> bool:
+        patience = self.settings.stop_patience or math.inf
+        return len(self.history) >= self.settings.max_epochs or self.stale_epochs >= patience
+
+    def configure_optimizers(self) -> list[torch.optim.Optimizer]:
+        self.steppers = self.network.optimisers(self.settings)
+        patience = self.settings.plateau_patience
+        self.schedules = [
+            # PyTorch acts in the training epoch after its patience has run out.
+            ReduceLROnPlateau(
+                o, factor=self.settings.plateau_factor, patience=patience - 1, threshold=0
+            )
+            for o in self.steppers
+            if patience
+        ]
+        if self.resumed:
+            stateful: list[Any] = [*self.steppers, *self.schedules]
+            for each, state in zip(stateful, self.resumed["optimisation"], strict=True):
+                each.load_state_dict(state)
+        return self.steppers
+
+    def train_dataloader(self) -> Loader:
+        def batches() -> Iterator[Batch]:
+            share = slice(self.global_rank, None, self.trainer.world_size)
+            for x, rows in self.feed.batches(len(self.history), share):
+                yield as_batch(x, rows, self.feed.examples)
+
+        return Loader(batches, len(self.feed))
+
+    def val_dataloader(self) -> Loader:
+        return Loader.in_order(self.validation, self.settings.batch_size)
+
+    def on_train_epoch_start(self) -> None:
+        entropy = [self.settings.seed, len(self.history), self.global_rank]
+        torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
+        self.sums.clear()
+        self.counts.clear()
+
+    def training_step(self, batch: Batch, batch_idx: int) -> None:
+        self.network.zero_grad()
+        self.manual_backward(self._losses("train", batch))
+        optimisers = self.optimizers()
+        for optimiser in optimisers if isinstance(optimisers, list) else [optimisers]:
+            optimiser.step()
+
+    def validation_step(self, batch: Batch, batch_idx: int) -> None:
+        self._losses("validation", batch)
+
+    def _losses(self, part: str, batch: Batch) -> Tensor:
+        losses = self.network.losses(*batch)
+        for name, value in losses.items():
+            self.sums[f"{part}_{name}"] += value.detach().float() * len(batch[0])
+            self.counts[f"{part}_{name}"] += len(batch[0])
+        return losses["loss"]
+
+    def on_train_epoch_end(self) -> None:
+        means = {
+            name: float(self.trainer.strategy.reduce(total / self.counts[name], reduce_op="mean"))
+            for name, total in self.sums.items()
+        }
+        if not all(map(math.isfinite, means.values())):
+            raise InputError(
+                f"Training diverged in training epoch {len(self.history) + 1}: the loss is not "
+                "finite. Lower training.learning_rate, or set training.precision to 32."
+            )
+        rate = self.steppers[0].param_groups[0]["lr"]
+        self.history.append(
+            {"training_epoch": len(self.history) + 1, "learning_rate": rate, **means}
+        )
+        self.network.end_training_epoch(means)
+        for schedule in self.schedules:
+            schedule.step(means["validation_loss"])
+        weights = self.network.state_dict()
+        if self.stale_epochs == 0:
+            self.best = {name: tensor.detach().cpu().clone() for name, tensor in weights.items()}
+        self.trainer.should_stop = self.is_finished
+        if self.checkpoint and self.trainer.is_global_zero:
+            stateful: list[Any] = [*self.steppers, *self.schedules]
+            state = {"history": self.history, "weights": weights, "best": self.best}
+            save_state(
+                self.checkpoint, {**state, "optimisation": [s.state_dict() for s in stateful]}
+            )
+        if self.observer and self.trainer.is_global_zero:
+            self.observer(self.history, self.network)
