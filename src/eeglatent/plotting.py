@@ -17,7 +17,7 @@ GREY = "#8a8a8a"
 MARKERS = "o^sDvP"
 
 STYLE = {
-    "axes.prop_cycle": mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": "medium",

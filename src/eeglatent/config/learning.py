@@ -13,7 +13,9 @@ class Training(Section):
     steps_per_epoch: int | None = option(None, "Cap on the steps of a training epoch.", ge=1)
     batch_size: int = option(64, "Epochs in a batch.", ge=1)
     crop_s: float | None = option(None, "Train on random stretches this long.", gt=0)
-    optimiser: Literal["adam", "adamw"] = option("adam", "adam or adamw.")
+    optimiser: Literal["adam", "adamw", "sgd", "rmsprop"] = option(
+        "adam", "adam, adamw, sgd or rmsprop."
+    )
     learning_rate: float = option(5e-4, "Initial learning rate.", gt=0)
     weight_decay: float = option(1e-5, "Weight decay.", ge=0)
     plateau_patience: int | None = option(
@@ -74,6 +76,20 @@ class Sweep(Section):
     )
 
 
+class LatentClassifier(Section):
+    filters: int = option(64, "Filters of the first of its four blocks; they double.", ge=1)
+    loss: Literal["cross-entropy", "focal"] = option("cross-entropy", "cross-entropy or focal.")
+    folds: int = option(8, "Folds by trial, and over windows.", ge=2)
+    training: dict[str, Any] = option({}, "Keys of `training` that differ from the encoder's.")
+
+
+class RegionTable(Section):
+    fine_tuning_steps: int = option(2500, "Full-batch steps of the network in each fold.", ge=1)
+    max_single_trials: int | None = option(
+        None, "Cap on each subject's leave-one-trial-out folds; null for all.", ge=1
+    )
+
+
 class Evaluation(Section):
     folds: int = option(5, "Folds of every cross-validation.", ge=2)
     permutations: int = option(499, "Permutations behind each p-value.", ge=19, le=99_999)
@@ -84,6 +100,22 @@ class Evaluation(Section):
     )
     masking: Literal["best", "all", "none"] = option(
         "best", "Which models are probed with bands, regions and times masked: best, all or none."
+    )
+    reconstruction_limit: float | None = option(
+        None, "The verdict says whether the error is within this share of the signal's power.", gt=0
+    )
+    reconstruction_by_subject: bool = option(
+        False, "Errors by subject at 0.5-4 and 5-20 Hz, and each class's mean traces."
+    )
+    feature_analyses: bool = option(
+        False, "Correlation, pruning, ANOVA, hierarchical and PCA clusters, subject vectors."
+    )
+    manifolds: bool = option(False, "Score t-SNE and UMAP of the signals, and draw 3D views.")
+    latent_classifier: LatentClassifier | None = option(
+        None, "A 2D CNN on the latent map of each autoencoder; {} for the paper's."
+    )
+    region_table: RegionTable | None = option(
+        None, "kNN, SVM and belief network by scalp region; {} for the poster's."
     )
     seed: int = option(0, "Seed of folds, permutations and k-means.", ge=0)
 

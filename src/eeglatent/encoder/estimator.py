@@ -1,10 +1,13 @@
 """The scikit-learn estimator."""
 
+import copy
+import warnings
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import torch
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
@@ -12,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from eeglatent.config.data import Scaling
 from eeglatent.config.learning import Training
 from eeglatent.encoder import inputs
+from eeglatent.encoder.adaptation import MIN_EPOCHS, calibrated, embed_groups, is_erased
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
 from eeglatent.epochs.scaling import Scaler
@@ -97,6 +101,16 @@ class Encoder(TransformerMixin, BaseEstimator):
         classes, names = None, np.array([])
         if settings.uses_labels and y is not None:
             classes, names = inputs.as_codes(y, count, "y")
+        elif (
+            settings.adapts_by
+            and y is not None
+            and is_erased(inputs.as_codes(y, count, "y")[0], codes)
+        ):
+            warnings.warn(
+                f"`y` is constant within each group, so '{self.model}' erases it when it centres "
+                "them. Give sessions or subjects as `groups`.",
+                stacklevel=2,
+            )
 
         order = np.random.default_rng(training.seed).permutation(count)
         validation, rows = map(np.sort, np.split(order, [max(1, round(VALIDATION_SHARE * count))]))
@@ -106,7 +120,8 @@ class Encoder(TransformerMixin, BaseEstimator):
             Scaler.fit(signals, rows, Scaling()),
             rows,
             validation,
-            pair_groups=np.zeros_like(codes),
+            pair_groups=codes,
+            adaptation_groups=codes,
             channels=channels,
             classes=classes,
             class_names=tuple(map(str, names)),
@@ -116,12 +131,33 @@ class Encoder(TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any, groups: Any = None) -> np.ndarray:
-        """Embeddings, float32 (epochs, dimensions). mne.Epochs are matched by channel name."""
+        """Embeddings, float32 (epochs, dimensions). mne.Epochs are matched by channel name.
+
+        Given `groups`, a model that adapts does so to each group of 8 epochs or more. Without
+        them, no epoch's embedding depends on another epoch.
+        """
         check_is_fitted(self)
-        signals = inputs.for_bundle(X, self.bundle_)
-        if groups is not None:
-            inputs.as_codes(groups, len(signals), "groups")
-        return self.bundle_.embed(signals)
+        adapts = groups is not None and self.bundle_.settings.adapts_by is not None
+        signals = inputs.for_bundle(X, self.bundle_, any_scale=adapts)
+        if groups is None:
+            return self.bundle_.embed(signals)
+        return embed_groups(
+            self.bundle_, signals, inputs.as_codes(groups, len(signals), "groups")[0]
+        )
+
+    def calibrate(self, X: Any) -> Self:
+        """A copy, adapted once to these unlabelled epochs, for embedding later ones singly."""
+        check_is_fitted(self)
+        if not self.bundle_.settings.adapts_by:
+            raise InputError(f"'{self.model}' does not adapt, so it needs no calibration.")
+        signals = inputs.for_bundle(X, self.bundle_, any_scale=True)
+        if len(signals) < MIN_EPOCHS:
+            raise InputError(
+                f"Calibration needs {MIN_EPOCHS} epochs, and was given {len(signals)}."
+            )
+        encoder = copy.copy(self)
+        encoder.bundle_ = calibrated(self.bundle_, signals)
+        return encoder
 
     def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> np.ndarray:
         return self.fit(X, y, groups).transform(X, groups)
@@ -134,6 +170,17 @@ class Encoder(TransformerMixin, BaseEstimator):
 
         check_is_fitted(self)
         return embed_path(self.bundle_, Path(path).expanduser())
+
+    def sample(self, count: int, random_state: int = 0) -> np.ndarray:
+        """New epochs from the prior of a vEEGNet, in the unit of the training data."""
+        check_is_fitted(self)
+        bundle = self.bundle_
+        try:
+            with torch.no_grad():
+                x = bundle.network.generate(count, torch.Generator().manual_seed(random_state))
+        except NotImplementedError:
+            raise InputError(f"'{bundle.model}' cannot generate epochs. Use a vEEGNet.") from None
+        return x.numpy() * bundle.scaler.spread + bundle.scaler.centre
 
     def save(self, folder: str | Path) -> None:
         """Write a bundle that `load_encoder(folder)` reads."""

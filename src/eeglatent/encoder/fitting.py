@@ -10,7 +10,9 @@ import numpy as np
 import torch
 
 from eeglatent.config.learning import Training
+from eeglatent.encoder.adaptation import adaptation_groups, calibrated
 from eeglatent.encoder.bundle import Bundle, seeded_network
+from eeglatent.epochs.alignment import GroupAlignment
 from eeglatent.epochs.batches import Feed, pair_table
 from eeglatent.epochs.scaling import Scaler
 from eeglatent.epochs.splitting import TRAIN, VALIDATION, group_codes
@@ -18,6 +20,7 @@ from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError, suggestion
 from eeglatent.models.base import Architecture, Shape
 from eeglatent.terminal import warn
+from eeglatent.training.loading import solve
 
 MAX_PARAMETERS = 500_000_000
 
@@ -32,6 +35,7 @@ class TrainingData:
     train: np.ndarray
     validation: np.ndarray
     pair_groups: np.ndarray
+    adaptation_groups: np.ndarray
     channels: list[str] | None = None
     classes: np.ndarray | None = None  # -1 where an epoch has none
     class_names: tuple[str, ...] = ()
@@ -51,7 +55,10 @@ class TrainingData:
             within = [column for column in within if column != store.target]
         rows = (store.rows(TRAIN), store.rows(VALIDATION))
         groups = group_codes(store.table, within)
-        data = cls(store.signals, store.sfreq, store.scaler, *rows, groups, store.channels)
+        adapting = adaptation_groups(store.table, settings.adapts_by)
+        data = cls(
+            store.signals, store.sfreq, store.scaler, *rows, groups, adapting, store.channels
+        )
         if not settings.uses_labels or store.target is None:
             return data
         classes, names = store.classes(store.target)
@@ -68,7 +75,8 @@ def fit_bundle(
     **placement: Any,
 ) -> Bundle:
     """Build and train. `observer` sees the bundle after each training epoch."""
-    shape = Shape(*data.signals.shape[1:], data.sfreq, len(data.class_names) or 2)
+    _, n_channels, n_times = data.signals.shape
+    shape = Shape(n_channels, n_times, data.sfreq, len(data.class_names) or 2)
     _check_size(model, settings, shape)
     network = seeded_network(settings, shape, training.seed)
     bundle = Bundle(
@@ -83,14 +91,27 @@ def fit_bundle(
     )
     if training.max_epochs == 0:
         return bundle
-    from eeglatent.training.loop import train  # Lightning takes seconds to import
-
     rows, validation, groups = data.train, data.validation, data.pair_groups
     if settings.uses_labels:
         rows, validation = _labelled(model, data, rows), _labelled(model, data, validation)
         groups = groups * shape.n_classes + data.classes  # a pair must have one class
     classes = data.classes if settings.uses_labels else None
     examples = dataclasses.replace(bundle.examples(data.signals, rows), classes=classes)
+    if settings.adapts_by:
+        alignment = GroupAlignment.fit(
+            data.signals, data.adaptation_groups, np.r_[rows, validation], rows
+        )
+        examples = dataclasses.replace(examples, scale=alignment, groups=data.adaptation_groups)
+    held_out = dataclasses.replace(examples, rows=validation)
+    if network.closed_form:
+        bundle = dataclasses.replace(
+            bundle, history=solve(network, examples, held_out, training.seed)
+        )
+        if observer:
+            observer(bundle)
+        return calibrated(bundle, data.signals, rows) if settings.adapts_by else bundle
+    from eeglatent.training.loop import train  # Lightning takes seconds to import
+
     crop_s = training.crop_s if network.any_length else None
     feed = Feed(
         examples,
@@ -103,7 +124,7 @@ def fit_bundle(
     history = train(
         network,
         feed,
-        dataclasses.replace(examples, rows=validation),
+        held_out,
         training,
         checkpoint=checkpoint,
         observer=observer and (lambda rows, _: observer(dataclasses.replace(bundle, history=rows))),

@@ -66,7 +66,7 @@ def as_codes(values: Any, count: int, name: str) -> tuple[np.ndarray, np.ndarray
     return codes, distinct
 
 
-def for_bundle(x: Any, bundle: Bundle) -> np.ndarray:
+def for_bundle(x: Any, bundle: Bundle, any_scale: bool = False) -> np.ndarray:
     """`x` as an array that the bundle's network takes."""
     shape = bundle.shape
     signals = as_signals(from_mne(x, bundle.channels, shape.sfreq)[0] if is_mne_epochs(x) else x)
@@ -82,7 +82,7 @@ def for_bundle(x: Any, bundle: Bundle) -> np.ndarray:
         )
     sample = signals[evenly(np.arange(len(signals)), 16)]
     ratio = np.median(sample.std(axis=2, dtype=float) / bundle.scaler.spread.T)
-    if ratio > SCALE_TOLERANCE or 0 < ratio < 1 / SCALE_TOLERANCE**2:
+    if not any_scale and ratio and not 1 / SCALE_TOLERANCE < ratio < SCALE_TOLERANCE:
         warnings.warn(
             f"These epochs are {ratio:.0e} times the size of the training data. Check their unit: "
             "an encoder from a study takes volts.",

@@ -7,6 +7,7 @@ import pandas as pd
 
 from eeglatent.cleaning.pipeline import clean
 from eeglatent.config.data import Cleaning, Dataset, Epoching, Events
+from eeglatent.encoder.adaptation import adaptation_groups, embed_groups
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.encoder.tables import embedding_table
 from eeglatent.epochs.cutting import plan_epochs, read_epochs
@@ -33,10 +34,17 @@ def embed_path(bundle: Bundle, path: Path) -> pd.DataFrame:
             raise
         dataset = dataset.replace(reader="files")  # not laid out as the training data was
         sources = find_sources(path, dataset, [])
-    return pd.concat([_embed_source(bundle, s, dataset) for s in sources], ignore_index=True)
+    names = pd.DataFrame({"recording": source.name, **source.fields} for source in sources)
+    groups, tables = adaptation_groups(names, bundle.settings.adapts_by), []
+    for group in np.unique(groups):
+        cut = [_cut(bundle, sources[i], dataset) for i in np.flatnonzero(groups == group)]
+        signals = np.concatenate([epochs for _, epochs in cut])
+        z = embed_groups(bundle, signals, np.zeros(len(signals), dtype=int))
+        tables.append(embedding_table(pd.concat([table for table, _ in cut]), z))
+    return pd.concat(tables, ignore_index=True)
 
 
-def _embed_source(bundle: Bundle, source: Source, dataset: Dataset) -> pd.DataFrame:
+def _cut(bundle: Bundle, source: Source, dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
     assert bundle.preparation is not None and bundle.channels is not None
     made = bundle.preparation
     events, epoching = (
@@ -58,10 +66,11 @@ def _embed_source(bundle: Bundle, source: Source, dataset: Dataset) -> pd.DataFr
     table, dropped = plan_epochs(recording, events, epoching, made["length_s"], fixed_windows)
     if table.empty:
         raise InputError(
-            f"{source.path}: gives no epoch of {made['length_s']:g} s (dropped: {dropped or 'none'}). "
+            f"{source.path}: gives no epoch of {made['length_s']:g} s (dropped: "
+            f"{dropped or 'none'}). "
             "Give a longer recording."
         )
     for note in quality["notes"] + ([f"Dropped epochs: {dropped}."] if dropped else []):
         warn(f"{source.path}: {note}")
     signals = np.array(list(read_epochs(recording, table, picks, bundle.shape.n_times)))
-    return embedding_table(table.drop(columns="first_sample"), bundle.embed(signals))
+    return table.drop(columns="first_sample"), signals

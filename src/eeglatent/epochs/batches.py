@@ -17,6 +17,7 @@ class Examples:
     rows: np.ndarray
     scale: Callable[[np.ndarray, np.ndarray], np.ndarray]  # of epochs and their rows
     classes: np.ndarray | None = None  # for every row of `signals`; only for supervised models
+    groups: np.ndarray | None = None  # likewise; only for models that adapt
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -123,7 +123,8 @@ def _lacks_events(recordings: list[Recording], params: Params) -> bool:
     if params.events.rules:
         found = sorted({name for recording in recordings for name in recording.events.event})
         raise InputError(
-            f"params.yaml: no event fits events.rules. The recordings' events are: {listing(found)}. "
+            "params.yaml: no event fits events.rules. The recordings' events are: "
+            f"{listing(found)}. "
             "Correct the rules, or remove them."
         )
     return True

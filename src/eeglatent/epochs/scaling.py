@@ -9,6 +9,7 @@ from eeglatent.config.data import Scaling
 
 #: Statistics come from at most this many values, from epochs spread evenly over the rows.
 MAX_VALUES = 30_000_000
+LARGEST = np.finfo(np.float32).max
 
 
 @dataclass(frozen=True)
@@ -44,9 +45,13 @@ class Scaler:
         # What is left in a flat channel is rounding error, which must not be blown up.
         spread = np.where(spread > 1e-6 * spread.max(), spread, spread.max() or 1.0)
         if settings.winsorise == 0:
-            limit = np.finfo(np.float32).max
-            low, high = np.full_like(low, -limit), np.full_like(high, limit)
+            low, high = np.full_like(low, -LARGEST), np.full_like(high, LARGEST)
         return cls(*(array.astype(np.float32) for array in (low, high, centre, spread)))
+
+    @classmethod
+    def identity(cls, n_channels: int) -> "Scaler":
+        ones = np.ones((n_channels, 1), dtype=np.float32)
+        return cls(-LARGEST * ones, LARGEST * ones, 0 * ones, ones)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """A scaled float32 copy of (..., channels, samples)."""

@@ -4,7 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from eeglatent.encoder.adaptation import adaptation_groups, embed_groups
 from eeglatent.encoder.bundle import Bundle
+from eeglatent.epochs.splitting import TRAIN
 from eeglatent.epochs.store import EpochStore
 
 
@@ -14,7 +16,9 @@ def embed_store(
     rows: np.ndarray | None = None,
     alter: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> np.ndarray:
-    return bundle.embed(store.signals, rows, alter)
+    """A model that adapts does so on a recording's training part, if it has one."""
+    groups = adaptation_groups(store.table, bundle.settings.adapts_by)
+    return embed_groups(bundle, store.signals, groups, rows, store.rows(TRAIN), alter)
 
 
 def embed_cut(bundle: Bundle, store: EpochStore) -> np.ndarray:

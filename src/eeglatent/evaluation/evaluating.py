@@ -12,6 +12,8 @@ from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.splitting import TEST, TRAIN, VALIDATION
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import controls, reconstruction
+from eeglatent.evaluation.analyses.by_subject import confusion_rows
+from eeglatent.evaluation.analyses.running import model_analyses, study_analyses
 from eeglatent.evaluation.clustering import clustering_table
 from eeglatent.evaluation.embedding import embed_cut, embed_store
 from eeglatent.evaluation.masking import masking_table
@@ -22,8 +24,6 @@ from eeglatent.evaluation.scoring import Score, score_features
 from eeglatent.evaluation.selection import consistency, probe_target, target_classes
 from eeglatent.evaluation.verdicts import main_protocol
 from eeglatent.terminal import track
-
-TRACE_CHANNELS = ("C3", "C4", "Cz")
 
 
 @dataclass
@@ -60,7 +60,7 @@ def evaluate(bundles: dict[str, Bundle], store: EpochStore, settings: Evaluation
         )
         for name, kind, z in track(features, "Controls"):
             only = set(exam.folds) - ({BY_TRIAL} if kind == "confound" else set())
-            scores = score_features(z, name, kind, exam, only)
+            scores = score_features(z, name, kind, exam, only, name.startswith("aligned"))
             findings.scores += [s for s in scores if kind != "confound" or s.label in store.labels]
     for name, bundle in track(bundles.items(), "Models"):
         _evaluate_model(name, bundle, store, settings, findings)
@@ -74,6 +74,14 @@ def evaluate(bundles: dict[str, Bundle], store: EpochStore, settings: Evaluation
     if has_target and settings.masking != "none":
         for name in track(order[:1] if settings.masking == "best" else order, "Masking"):
             findings.add("masking", masking_table(bundles[name], store, settings), model=name)
+    target = exam.labels.get(store.target or "")
+    for name, bundle in bundles.items():
+        for title, table in model_analyses(
+            bundle, findings.embeddings[name], store, target, settings
+        ):
+            findings.add(title, table, model=name)
+    for title, table in study_analyses(list(bundles.values()), store, target, settings):
+        findings.add(title, table)
     return findings
 
 
@@ -87,7 +95,8 @@ def _evaluate_model(
     if settings.cluster_on == "test" or uses_labels:
         clustered = store.rows(TEST)
     for kind, z in _variants(bundle, store):
-        scores = score_features(standardise(z, store.rows(TRAIN)), name, kind, exam, only)
+        adapted = bundle.settings.adapts_by is not None
+        scores = score_features(standardise(z, store.rows(TRAIN)), name, kind, exam, only, adapted)
         findings.scores += scores
         table = clustering_table(
             z[clustered], store.table.iloc[clustered], store.labels, settings.seed
@@ -104,8 +113,7 @@ def _evaluate_model(
         findings.add(
             "reconstruction", reconstruction.reconstruction_table(bundle, store), model=name
         )
-        channels = [c for c in TRACE_CHANNELS if c in store.channels] or store.channels[:1]
-        findings.add("traces", reconstruction.traces(bundle, store, channels), model=name)
+        findings.add("traces", reconstruction.traces(bundle, store), model=name)
 
 
 def _variants(bundle: Bundle, store: EpochStore) -> Iterator[tuple[str, np.ndarray]]:
@@ -113,8 +121,3 @@ def _variants(bundle: Bundle, store: EpochStore) -> Iterator[tuple[str, np.ndarr
     yield "untrained", embed_store(bundle.untrained(), store)
     if store.is_padded:
         yield "cut", embed_cut(bundle, store)
-
-
-def confusion_rows(matrix: np.ndarray, names: list[str]) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product([names, names], names=["true", "predicted"])
-    return pd.DataFrame({"count": matrix.ravel()}, index=index).reset_index()

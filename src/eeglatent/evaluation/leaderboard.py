@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from eeglatent.config.learning import Evaluation
+from eeglatent.encoder.adaptation import adaptation_groups, is_erased
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.splitting import TEST
 from eeglatent.epochs.store import EpochStore
@@ -37,13 +38,14 @@ def summarise(
                 "model": bundle.model,
                 "bundle_id": bundle.id,
                 "uses_labels": bundle.settings.uses_labels,
+                "adapts_by": bundle.settings.adapts_by,
                 "score": findings.selection[name],
                 "score_name": score_name,
                 # Scores compete only if this is the same.
                 "contest": digest(store.data_hash, score_name, settings.folds, settings.seed),
                 **_beside_controls(evidence, name, target or "", protocol),
                 **_other_figures(tables, name, target),
-                **_verdicts(evidence, name, store, protocol, tables),
+                **_verdicts(evidence, name, store, bundle, tables, settings),
             }
         )
     headline = ("score", "untrained", "classical", "chance", "test", "validation_mse", "test_mse")
@@ -120,9 +122,11 @@ def _verdicts(
     evidence: verdicts.Evidence,
     name: str,
     store: EpochStore,
-    protocol: str,
+    bundle: Bundle,
     tables: dict[str, pd.DataFrame],
+    settings: Evaluation,
 ) -> dict[str, Any]:
+    protocol = verdicts.main_protocol(bundle.settings.uses_labels)
     labels = sorted(store.labels, key=lambda label: label != store.target)
     judged = {label: verdicts.judge(evidence, name, label, protocol) for label in labels}
     lines = [verdict[0] for verdict in judged.values() if verdict]
@@ -131,6 +135,19 @@ def _verdicts(
     for row in _whole_band(tables, name).head(1).itertuples():
         if row.mse > 0.95 * row.mean_mse:
             lines.append("reconstruction: no better than predicting the mean")
+        if limit := settings.reconstruction_limit:
+            side = "within" if (share := row.mse / row.mean_mse) <= limit else "over"
+            lines.append(
+                f"reconstruction: the error is {share:.1%}, {side} the limit of {limit:.1%}"
+            )
+    if unit := bundle.settings.adapts_by:
+        lines.append(f"adapts: all its scores rest on unlabelled signal of each tested {unit}")
+        groups = adaptation_groups(store.table, unit)
+        lines += [
+            f"{label}: constant within each {unit}, so centring erases it; widen adapt_by"
+            for label in labels
+            if is_erased(store.classes(label)[0], groups)
+        ]
     on_target = judged.get(store.target or "")
     return {"verdicts": lines, "beats_controls": bool(on_target and on_target[1])}
 
@@ -140,7 +157,10 @@ def _pair_notes(bundles: dict[str, Bundle], store: EpochStore) -> list[str]:
         label
         for bundle in bundles.values()
         for label in bundle.training["pair_within"]
-        if bundle.training["pairs"] and label in store.labels and label != store.target
+        if bundle.training["pairs"]
+        and not bundle.network.closed_form
+        and label in store.labels
+        and label != store.target
     }
     return [
         f"{label}: training averaged pairs of the same {label}, so its scores are not label-free"

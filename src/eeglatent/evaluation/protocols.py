@@ -11,6 +11,8 @@ POOLED = "pooled"
 WITHIN_SUBJECT = "within subject"
 ACROSS_SESSIONS = "across sessions"
 ACROSS_SUBJECTS = "across subjects"
+OVER_WINDOWS = "over windows (leaks)"
+WINDOW = ["recording", "onset_s", "event", "window"]
 
 Protocols = dict[str, list[Fold]]
 
@@ -51,6 +53,8 @@ def all_protocols(table: pd.DataFrame, split_by: str, settings: Evaluation) -> P
         ACROSS_SESSIONS: in_each_subject(["session"]),
         ACROSS_SUBJECTS: grouped_folds(table, rows, ["subject"], settings),
     }
+    if table.window.any():
+        protocols[OVER_WINDOWS] = grouped_folds(table, rows, WINDOW, settings)
     for label, train_on in settings.transfer.items():
         if label in table:
             protocols[f"across {label}"] = _transfer(table[label], train_on, protocols[POOLED])

@@ -45,8 +45,12 @@ def reconstruction_table(bundle: Bundle, store: EpochStore) -> pd.DataFrame:
     )
 
 
-def traces(bundle: Bundle, store: EpochStore, channels: list[str]) -> pd.DataFrame:
-    """The first validation epoch and its reconstruction, at these channels."""
+def trace_channels(store: EpochStore) -> list[str]:
+    return [name for name in ("C3", "C4", "Cz") if name in store.channels] or store.channels[:1]
+
+
+def traces(bundle: Bundle, store: EpochStore) -> pd.DataFrame:
+    """The first validation epoch and its reconstruction."""
     x = bundle.scaler(store.signals[store.rows(VALIDATION)[:1]])
     rebuilt = bundle.run(bundle.network.reconstruct, [x])
     times = np.arange(x.shape[2]) / store.sfreq
@@ -54,6 +58,6 @@ def traces(bundle: Bundle, store: EpochStore, channels: list[str]) -> pd.DataFra
         pd.DataFrame(
             {"channel": name, "time_s": times, "original": x[0, at], "rebuilt": rebuilt[0, at]}
         )
-        for name in channels
+        for name in trace_channels(store)
         for at in [store.channels.index(name)]
     )

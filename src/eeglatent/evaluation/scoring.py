@@ -23,6 +23,7 @@ class Score:
     p: float
     n_epochs: int
     encoder_saw_test_subject: str
+    adapted: bool  # whether the features used unlabelled signal of the tested recordings
     interval_over: str
     jackknifed: np.ndarray
     confusion: np.ndarray
@@ -40,7 +41,12 @@ class Score:
 
 
 def score_features(
-    z: np.ndarray, features: str, kind: str, exam: Exam, only: Collection[str] | None = None
+    z: np.ndarray,
+    features: str,
+    kind: str,
+    exam: Exam,
+    only: Collection[str] | None = None,
+    adapted: bool = False,
 ) -> list[Score]:
     """Scores of standardised features (rows, dimensions), under all protocols or `only` some."""
     scores = []
@@ -65,6 +71,7 @@ def score_features(
                     p=chance.p_value(accuracies),
                     n_epochs=len(rows),
                     encoder_saw_test_subject=saw_test_subjects(exam.table, folds),
+                    adapted=adapted,
                     interval_over=interval_over,
                     jackknifed=chance.leave_one_out(y, guess, units),
                     confusion=confusion_matrix(y, guess, labels=range(len(label.names))),

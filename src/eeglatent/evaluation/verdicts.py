@@ -96,7 +96,8 @@ def design_warnings(evidence: Evidence, exam: Exam) -> list[str]:
             kept = (frontal.accuracy - frontal.chance) / max(whole.accuracy - whole.chance, 1e-9)
             if kept >= FRONTAL_SHARE:
                 found.append(
-                    f"{name}: frontal channels alone reach {frontal.accuracy:.2f}, and all channels "
+                    f"{name}: frontal channels alone reach {frontal.accuracy:.2f}, and "
+                    "all channels "
                     f"{whole.accuracy:.2f}; eye movements may explain it"
                 )
     return found

@@ -3,7 +3,7 @@
 from typing import Any
 
 from eeglatent.errors import InputError, suggestion
-from eeglatent.models import thesis
+from eeglatent.models import concord, riemanispectranet, semantic_dbn, thesis, universal, veegnet
 from eeglatent.models.base import Architecture, Network, Shape
 
 MODELS: dict[str, type[Architecture]] = {
@@ -13,6 +13,15 @@ MODELS: dict[str, type[Architecture]] = {
     "b-cae": thesis.BCae,
     "b-lstm": thesis.BLstm,
     "b-transformer": thesis.BTransformer,
+    "universal": universal.Universal,
+    "veegnet1": veegnet.VEegNet1,
+    "veegnet2": veegnet.VEegNet2,
+    "semantic-dbn": semantic_dbn.SemanticDbn,
+    "stnet": riemanispectranet.StNet,
+    "spenet": riemanispectranet.SpeNet,
+    "riemanispectranet": riemanispectranet.RieManiSpectraNet,
+    "riemanispectranet-plus": riemanispectranet.RieManiSpectraNetPlus,
+    "concord": concord.Concord,
 }
 
 

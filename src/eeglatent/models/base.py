@@ -2,19 +2,30 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Protocol
 
 import torch
-from pydantic import AfterValidator
+from pydantic import AfterValidator, model_validator
 from torch import Tensor, nn
 
 from eeglatent.config.learning import Training
 from eeglatent.config.section import Section, option
 
 Losses = dict[str, Tensor]
-#: The training part, which can be gone through more than once: scaled epochs with their classes
-#: (None for a label-free model).
-Batches = Iterable[tuple[Tensor, Tensor | None]]
+#: Scaled epochs, and their classes if the model uses labels.
+Batch = tuple[Tensor, Tensor | None]
+
+
+class TrainingPart(Protocol):
+    def sample(self, max_values: int) -> Batch:
+        """Epochs spread evenly over the training part, holding at most this many values."""
+
+    def groups(self, max_values: int) -> Tensor:
+        """The recording, as a number, of each epoch of that sample."""
+
+    @property
+    def classes(self) -> Tensor:
+        """Of all training epochs. Only for a model that uses labels."""
 
 
 def _check_odd(size: int) -> int:
@@ -24,6 +35,22 @@ def _check_odd(size: int) -> int:
 
 
 Odd = Annotated[int, AfterValidator(_check_odd)]
+
+
+def optimiser(parameters: Iterable[nn.Parameter], training: Training) -> torch.optim.Optimizer:
+    name = {"adam": "Adam", "adamw": "AdamW", "sgd": "SGD", "rmsprop": "RMSprop"}
+    kind = getattr(torch.optim, name[training.optimiser])
+    return kind(parameters, training.learning_rate, weight_decay=training.weight_decay)
+
+
+def kl_divergence(mean: Tensor, log_variance: Tensor) -> Tensor:
+    """Of a diagonal Gaussian from the standard one, for each epoch."""
+    return 0.5 * (mean**2 + log_variance.exp() - 1 - log_variance).sum(dim=1)
+
+
+def draw_latent(mean: Tensor, log_variance: Tensor, is_training: bool) -> Tensor:
+    """A sample while training, and the mean otherwise."""
+    return mean + torch.randn_like(mean) * (0.5 * log_variance).exp() if is_training else mean
 
 
 @dataclass(frozen=True)
@@ -40,6 +67,8 @@ class Network(nn.Module):
     #: Whether it takes epochs of another length than it was built for.
     any_length: ClassVar[bool] = False
     reconstructs: ClassVar[bool] = False
+    #: Whether `initialise` is all of its training.
+    closed_form: ClassVar[bool] = False
 
     def embed(self, x: Tensor) -> Tensor:
         """(epochs, dimensions). In evaluation mode no epoch affects another."""
@@ -56,26 +85,67 @@ class Network(nn.Module):
         """Logits, if the model uses labels."""
         raise NotImplementedError
 
+    def generate(self, count: int, generator: torch.Generator) -> Tensor:
+        """New scaled epochs, if the model is variational."""
+        raise NotImplementedError
+
     def forward(self, x: Tensor) -> Tensor:
         return self.reconstruct(x) if self.reconstructs else self.embed(x)
 
-    def initialise(self, batches: Batches) -> None:
+    def initialise(self, part: TrainingPart) -> None:
         """Any fitting that comes before the first gradient step."""
 
     def optimisers(self, training: Training) -> list[torch.optim.Optimizer]:
-        kind = torch.optim.AdamW if training.optimiser == "adamw" else torch.optim.Adam
-        return [kind(self.parameters(), training.learning_rate, weight_decay=training.weight_decay)]
+        return [optimiser(self.parameters(), training)]
 
     def end_training_epoch(self, mean_losses: dict[str, float]) -> None:
         """A chance to change phase. State that must survive a resume belongs in a buffer."""
+
+
+class AdaptiveNetwork(Network):
+    """Embeds in two steps, so that each recording can be aligned before and centred between them.
+
+    `embed` does both with stored statistics.
+    """
+
+    whitener: Tensor
+    centre: Tensor
+
+    def __init__(self, n_channels: int, size: int) -> None:
+        super().__init__()
+        self.register_buffer("whitener", torch.eye(n_channels))
+        self.register_buffer("centre", torch.zeros(size))
+
+    def project(self, aligned: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def finish(self, centred: Tensor) -> Tensor:
+        raise NotImplementedError
+
+    def embed(self, x: Tensor) -> Tensor:
+        return self.finish(self.project(self.whitener @ x) - self.centre)
 
 
 class Architecture(Section):
     """A model's settings."""
 
     uses_labels: ClassVar[bool] = False
+    #: Where the model's own paper departs from the defaults of `training`.
+    default_training: ClassVar[dict[str, Any]] = {}
 
     training: dict[str, Any] = option({}, "Keys of `training` that differ for this model.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_default_training(cls, values: Any) -> Any:
+        if isinstance(values, dict) and isinstance(given := values.get("training", {}), dict):
+            return {**values, "training": {**cls.default_training, **given}}
+        return values
+
+    @property
+    def adapts_by(self) -> str | None:
+        """recording, session or subject, if it builds an `AdaptiveNetwork`."""
+        return None
 
     def build(self, shape: Shape) -> Network:
         raise NotImplementedError

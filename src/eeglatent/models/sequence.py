@@ -11,10 +11,12 @@ class Lstm(nn.Module):
         self.lstm = nn.LSTM(size, size, layers, batch_first=True, dropout=between_layers)
 
     def forward(self, z: Tensor) -> Tensor:
-        if z.device.type != "cpu":
-            return self.lstm(z)[0]
-        with torch.autocast("cpu", enabled=False):  # many CPUs have no bfloat16 LSTM
-            return self.lstm(z.float())[0]
+        return run_lstm(self.lstm, z)
+
+
+def run_lstm(lstm: nn.Module, z: Tensor) -> Tensor:
+    with torch.autocast("cpu", enabled=False):  # many CPUs have no bfloat16 LSTM
+        return lstm(z.float() if z.dtype == torch.bfloat16 and z.is_cpu else z)[0]
 
 
 class SinusoidalPositions(nn.Module):

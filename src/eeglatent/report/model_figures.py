@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.config.learning import Report
+from eeglatent.evaluation.projection import NAMES, project
 from eeglatent.evaluation.results import Results
 from eeglatent.plotting import COLOURS, GREY, figure
-from eeglatent.report import projections
+from eeglatent.report.maps import draw_maps
 
 #: A file, and the words that stand under it.
 Picture = tuple[Path, str]
@@ -19,25 +20,26 @@ def draw_model(folder: Path, name: str, results: Results, settings: Report) -> I
     embeddings = sample_points(pd.read_parquet(results.embeddings_path(name)), settings)
     z = embeddings.filter(regex=r"^z\d+$").to_numpy()
     maps = {
-        projections.NAMES[method]: points
+        NAMES[method]: points
         for method in settings.projections
-        if (points := projections.project(z, method)) is not None
+        if (points := project(z, method)) is not None
     }
     for label in [*results.data["labels"], "subject"] if maps else []:
         if embeddings[label].nunique() > 1:
             path = folder / f"map-{label}.png"
-            projections.draw_maps(path, maps, embeddings[label], f"{name}, by {label}")
+            draw_maps(path, maps, embeddings[label], f"{name}, by {label}")
             yield path, f"Embeddings coloured by {label}."
     confusion = results.of_model("confusion", name)
     for label, counts in confusion.groupby("label", sort=False) if len(confusion) else []:
         path = folder / f"confusion-{label}.png"
         draw_confusion(path, counts, f"{name}: {label}")
         yield path, f"The probe's guesses of {label}, as shares of each true class."
-    if len(curves := results.of_model("curves", name)):
+    curves = results.of_model("curves", name).dropna(axis=1)
+    if len(curves) and "learning_rate" in curves:
         _draw_curves(path := folder / "loss.png", curves, name)
         yield path, "Loss and learning rate."
     if len(traces := results.of_model("traces", name)):
-        _draw_traces(path := folder / "reconstruction.png", traces, name)
+        draw_traces(path := folder / "reconstruction.png", traces, name)
         yield path, "One validation epoch and its reconstruction."
 
 
@@ -70,7 +72,7 @@ def _draw_curves(path: Path, curves: pd.DataFrame, name: str) -> None:
         rate.xaxis.get_major_locator().set_params(integer=True)
 
 
-def _draw_traces(path: Path, traces: pd.DataFrame, name: str) -> None:
+def draw_traces(path: Path, traces: pd.DataFrame, name: str) -> None:
     channels = traces.groupby("channel", sort=False)
     with figure(path, len(channels), 1, sharex=True, squeeze=False) as grid:
         for axes, (channel, trace) in zip(grid[:, 0], channels, strict=True):

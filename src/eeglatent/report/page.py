@@ -13,7 +13,8 @@ from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation.results import Results
 from eeglatent.evaluation.verdicts import main_protocol
 from eeglatent.files import atomic, write_text
-from eeglatent.report import tables
+from eeglatent.report import analysis_tables, tables
+from eeglatent.report.analysis_figures import draw_analyses, draw_signal_manifolds
 from eeglatent.report.model_figures import draw_masking, draw_model
 from eeglatent.report.study_figures import draw_controls, draw_quality
 from eeglatent.terminal import track
@@ -38,6 +39,8 @@ def write_report(results: Results, store: EpochStore, settings: Report) -> None:
                 _model(figures / entry["name"], entry, results, settings)
                 for entry in track(results.leaderboard, "Figures")
             ],
+            study_pictures=list(draw_signal_manifolds(figures, results, store.table)),
+            study_tables=list(analysis_tables.of_study(results)),
             recordings=_recordings(figures / "quality", store),
             sweep=_sweep(results.folder / "sweep"),
             **_scores(figures, results),
@@ -83,8 +86,14 @@ def _model(
 ) -> dict[str, Any]:
     return {
         **entry,
-        "pictures": list(draw_model(folder, entry["name"], results, settings)),
-        "tables": tables.by_subject(results.of_model("clustering", entry["name"])),
+        "pictures": [
+            *draw_model(folder, entry["name"], results, settings),
+            *draw_analyses(folder, entry["name"], results),
+        ],
+        "tables": [
+            *analysis_tables.of_model(results, entry["name"]),
+            *tables.by_subject(results.of_model("clustering", entry["name"])),
+        ],
     }
 
 

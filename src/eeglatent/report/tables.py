@@ -8,7 +8,6 @@ from eeglatent.evaluation.clustering import ALL_SUBJECTS
 from eeglatent.evaluation.questions import NUISANCES
 from eeglatent.evaluation.reconstruction import ALL_BANDS
 from eeglatent.evaluation.results import Results
-from eeglatent.report.summary import figure_text
 
 VARIANTS = {"encoder": "", "untrained": ", untrained", "cut": ", cut to one length"}
 CLUSTER_SCORES = {"ari": "ARI", "nmi": "NMI", "silhouette": "Silhouette"}
@@ -24,7 +23,11 @@ class Shown:
     def of(cls, caption: str, table: pd.DataFrame, digits: int = 3) -> "Shown":
         def text(cell: object) -> str:
             return (
-                figure_text(cell, digits) if isinstance(cell, float) or pd.isna(cell) else str(cell)
+                "-"
+                if pd.isna(cell)
+                else f"{cell:.{digits}f}"
+                if isinstance(cell, float)
+                else str(cell)
             )
 
         rows = [[text(cell) for cell in row] for row in table.itertuples(index=False)]
@@ -38,6 +41,7 @@ def _named(table: pd.DataFrame, column: str) -> pd.Series:
 def leaderboard(results: Results) -> Shown:
     board = pd.DataFrame(results.leaderboard)
     marks = board.uses_labels.map({True: " (uses labels)", False: ""})
+    marks += (" (adapts by " + board.adapts_by.astype("string") + ")").fillna("")
     swept = (" = " + board.model).where(board.model != board.name, "")
     columns = {
         **{"score": "Score", "untrained": "Untrained", "classical": "Best classical"},
@@ -75,7 +79,10 @@ def reveals(probes: pd.DataFrame, alpha: float) -> Shown | None:
     )
     table = rows.pivot_table("cell", "Features", "label", aggfunc="first", sort=False)
     table.loc["chance"] = rows.groupby("label").chance.median().map("{:.2f}".format)
-    caption = "Balanced accuracy for the subject, the session within a subject, the quarter of the recording, and the amount of padding."
+    caption = (
+        "Balanced accuracy for the subject, the session within a subject, the "
+        "quarter of the recording, and the amount of padding."
+    )
     return Shown.of(caption, table.reset_index())
 
 

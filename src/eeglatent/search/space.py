@@ -61,7 +61,7 @@ def as_settings(drawn: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     model = drawn["model"]
     own = {key: value for key, value in drawn.items() if key in MODELS[model].model_fields}
     training = {key: value for key, value in drawn.items() if key not in own and key != "model"}
-    return model, {**own, "training": {**MODELS[model]().training, **training}}
+    return model, {**own, "training": training}
 
 
 def paper_settings(space: Space) -> dict[str, Any]:

@@ -39,7 +39,7 @@ def _spellings() -> dict[str, str]:
 
 
 def standard_name(name: str) -> str:
-    """The 10-05 spelling of names such as `Fc5.`, `EEG FP1-REF` or `T3`; others stay as they are."""
+    """The 10-05 spelling of names such as `Fc5.`, `EEG FP1-REF` or `T3`; others are kept."""
     bare = re.sub(r"^eeg[\s_.:-]*|[\s_-](ref|le|avg|car)$|[.\s]+$", "", name.strip().lower())
     return _spellings().get(OLD_NAMES.get(bare, bare), name.strip())
 

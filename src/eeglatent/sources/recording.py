@@ -1,5 +1,6 @@
 """A recording before it is opened, and after."""
 
+import itertools
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -57,7 +58,7 @@ class Recording:
     def stretches(self) -> list[tuple[int, int]]:
         """First and one-past-last sample of each continuous stretch."""
         edges = [0, *self.joins, int(self.raw.n_times)]
-        return list(zip(edges[:-1], edges[1:], strict=True))
+        return list(itertools.pairwise(edges))
 
 
 def same_id(first: str, second: str) -> bool:

@@ -1,4 +1,4 @@
-"""The stage that always runs. It is quick, and imports neither torch nor mlflow, when all is well."""
+"""The stage that always runs. When all is well it imports neither torch nor mlflow."""
 
 import json
 

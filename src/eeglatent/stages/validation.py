@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from eeglatent.config.learning import Training
 from eeglatent.config.params import Params
 from eeglatent.errors import InputError
 from eeglatent.models import architecture
@@ -14,6 +15,8 @@ OUTPUT_FOLDERS = ("data/raw", "data/clean", "data/epochs", "models", "reports")
 def validate(params: Params, root: Path, origin: object) -> None:
     for name, settings in params.models.items():
         architecture(name, settings, origin).training_from(params.training, origin)
+    if classifier := params.evaluation.latent_classifier:
+        Training.parse(classifier.training, origin, "evaluation.latent_classifier.training")
     if params.sweep.trials:
         check_space(params.sweep.space)
     if params.dataset.path and not params.dataset.is_generated:

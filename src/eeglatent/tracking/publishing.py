@@ -122,6 +122,10 @@ def _log_results(run: Run, entry: dict[str, Any], results: Results, figures: lis
     for row in results.of_model("reconstruction", name).itertuples():
         for key in ("mse", "mean_mse"):
             metrics[metric_name("reconstruction", row.part, row.band, key)] = getattr(row, key)
+    for table, by in [("classifier", "subject"), ("latent_classifier", "protocol")]:
+        for scores in results.of_model(table, name).to_dict("records"):
+            for key in scores.keys() & {"accuracy", "balanced_accuracy", "kappa", "auc"}:
+                metrics[metric_name(table, scores[by], key)] = scores[key]
     run.log_metrics(metrics)
     with tempfile.TemporaryDirectory() as scratch:
         for table, rows in tables.items():

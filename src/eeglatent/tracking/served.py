@@ -3,6 +3,7 @@
 from typing import Any
 
 import mlflow
+import numpy as np
 
 from eeglatent import Encoder
 
@@ -11,8 +12,7 @@ class ServedEncoder(mlflow.pyfunc.PythonModel):
     def load_context(self, context: Any) -> None:
         self.encoder = Encoder.load(context.artifacts["bundle"])
 
-    def predict(self, context, model_input, params=None):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN201
-        """Left without type hints, from which MLflow would derive a schema of its own."""
+    def predict(self, context: Any, model_input: np.ndarray, params: Any = None) -> np.ndarray:
         return self.encoder.transform(model_input)
 
 

@@ -16,7 +16,8 @@ from eeglatent.errors import InputError
 from eeglatent.models.base import Network
 from eeglatent.terminal import progress_bar, quietly, say
 from eeglatent.training.devices import resolve_device
-from eeglatent.training.task import History, Loader, Observer, Task
+from eeglatent.training.loading import TrainingExamples
+from eeglatent.training.task import History, Observer, Task
 
 LIGHTNING_LOGGERS = ("lightning", "lightning.pytorch", "lightning.fabric")
 
@@ -54,7 +55,7 @@ def train(
     ):
         if not task.resumed:
             torch.manual_seed(settings.seed)
-            network.initialise(Loader.in_order(feed.examples))
+            network.initialise(TrainingExamples(feed.examples))
         trainer = Trainer(
             accelerator=device,
             devices=settings.devices if gpu is None else [gpu],
@@ -101,9 +102,10 @@ class _ShowProgress(Callback):
     def on_train_batch_end(self, *_: Any, **__: Any) -> None:
         self.bar.advance(self.row)
 
-    def on_train_epoch_start(self, *_: Any) -> None:
+    def on_train_end(self, *_: Any, **__: Any) -> None:
+        self.on_train_epoch_start()
+
+    def on_train_epoch_start(self, *_: Any, **__: Any) -> None:
         if self.task.history:
             loss = self.task.history[-1]["validation_loss"]
             self.bar.update(self.row, description=f"{self.title}, validation loss {loss:.4g}")
-
-    on_train_end = on_train_epoch_start

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,41 +15,13 @@ from torch.optim.lr_scheduler import ReduceLROnPlateau
 from eeglatent.config.learning import Training
 from eeglatent.epochs.batches import Examples, Feed
 from eeglatent.errors import InputError
-from eeglatent.models.base import Network
+from eeglatent.models.base import Batch, Network
 from eeglatent.training.checkpoint import load_state, save_state
+from eeglatent.training.loading import Loader, as_batch
 
 #: One row for each training epoch: its number from 1, learning rate, and mean losses.
 History = list[dict[str, float]]
 Observer = Callable[[History, Network], None]
-Batch = tuple[Tensor, Tensor | None]
-
-
-def as_batch(x: np.ndarray, rows: np.ndarray, examples: Examples) -> Batch:
-    classes = examples.classes
-    return torch.from_numpy(x), None if classes is None else torch.from_numpy(classes[rows])
-
-
-@dataclass
-class Loader:
-    """Batches that can be gone through again and again."""
-
-    make: Callable[[], Iterator[Batch]]
-    length: int
-
-    @classmethod
-    def in_order(cls, examples: Examples, size: int | None = None) -> "Loader":
-        chunks = [
-            rows[first : first + (size or len(rows))]
-            for rows in examples.in_order()
-            for first in range(0, len(rows), size or len(rows))
-        ]
-        return cls(lambda: (as_batch(examples.take(r), r, examples) for r in chunks), len(chunks))
-
-    def __iter__(self) -> Iterator[Batch]:
-        return self.make()
-
-    def __len__(self) -> int:
-        return self.length
 
 
 class Task(LightningModule):

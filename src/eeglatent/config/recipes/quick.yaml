@@ -3,6 +3,7 @@ cleaning:
   fit_s: 120
 models:
   a-cae: {width: 32, latent_size: 64}
+  concord: {}
 training:
   max_epochs: 8
   steps_per_epoch: 25
@@ -14,9 +15,9 @@ sweep:
   max_epochs: 3
   startup_trials: 2
   space:
-    model: {choices: [a-cae, a-lstm, a-transformer, b-cae]}
+    model: {choices: [a-cae, a-lstm, a-transformer, b-cae, concord]}
     width: {choices: [16, 32, 64]}
-    kernel: {choices: [3, 5, 9]}
+    kernel: {choices: [3, 5]}
     temporal_filters: {choices: [2, 4]}
     temporal_kernel: {choices: [9, 17]}
     latent_size: {choices: [32, 64, 128]}
@@ -25,11 +26,18 @@ sweep:
     feedforward: {choices: [64, 128]}
     dropout: {low: 0.0, high: 0.3}
     pooling: {choices: [max, mean]}
-    learning_rate: {low: 5.0e-4, high: 5.0e-3, log: true}
+    learning_rate: {low: 5.0e-4, high: 5.0e-3, log: true, models: [a-*, b-*]}
+    ridge: {low: 0.5, high: 20.0, log: true}
+    evoked_weight: {low: 0.5, high: 32.0, log: true}
+evaluation:
+  permutations: 199
 report:
-  max_points: 600
+  max_points: 400
 when:
   simulated:
+    training:
+      max_epochs: 6
+      steps_per_epoch: 16
     models:
       a-cae: {width: 32, latent_size: 64}
       a-lstm: {width: 32, latent_size: 64, layers: 1}
@@ -44,3 +52,4 @@ when:
         layers: 1
         heads: 4
         feedforward: 128
+      concord: {}

@@ -1,38 +1,14 @@
-"""t-SNE and UMAP maps. They are for pictures only, and no score rests on them."""
+"""Scatter plots of projected epochs, coloured by a label."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.manifold import TSNE
-from sklearn.metrics import pairwise_distances
 
 from eeglatent.plotting import GREY, figure, style_of
-from eeglatent.terminal import quietly
 
-NAMES = {"tsne": "t-SNE", "umap": "UMAP"}
-MIN_POINTS = 10
 MAX_LEGEND = 14
-
-
-def project(z: np.ndarray, method: str, dimensions: int = 2) -> np.ndarray | None:
-    """None if there are too few distinct points."""
-    if len(np.unique(z, axis=0)) < MIN_POINTS or z.shape[1] < dimensions:
-        return None
-    with quietly():
-        if method == "tsne":
-            perplexity = min(30, (len(z) - 1) / 3)
-            return TSNE(
-                dimensions, perplexity=perplexity, max_iter=500, random_state=0
-            ).fit_transform(z)
-        import umap  # it compiles for many seconds
-
-        neighbours = min(15, len(z) - 1)
-        reducer = umap.UMAP(
-            neighbours, dimensions, metric="precomputed", n_epochs=200, random_state=0
-        )
-        return reducer.fit_transform(pairwise_distances(z))
 
 
 def draw_maps(path: Path, maps: dict[str, np.ndarray], values: pd.Series, title: str) -> None:

@@ -1,0 +1,76 @@
+"""The label-free objectives of concord, which are solved exactly."""
+
+import torch
+from torch import Tensor
+
+from eeglatent.models.concord_features import smooth
+
+#: Agreement is sought among this many principal components.
+SUBSPACE = 256
+#: How widely the evoked response's power is spread in time, and what every moment gets anyway.
+ENVELOPE_S, ENVELOPE_FLOOR = 0.05, 0.2
+SMOOTHING_S = 0.02
+
+
+def centred(features: Tensor, groups: Tensor) -> Tensor:
+    members = torch.nn.functional.one_hot(groups.unique(return_inverse=True)[1]).to(features.dtype)
+    return features - members @ (members.T @ features / members.sum(dim=0)[:, None])
+
+
+def principal_axes(rows: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    """Sums of squares along the leading axes, and the axes as columns."""
+    _, sizes, axes = torch.svd_lowrank(rows, min(count, *rows.shape), niter=3)
+    return sizes**2, axes
+
+
+def agreeing_axes(first: Tensor, second: Tensor, count: int, ridge: float) -> Tensor:
+    """Regularised canonical correlation of two views with shared weights, best axis first."""
+    both = torch.cat([first, second])
+    squares, axes = principal_axes(both, SUBSPACE)
+    whitener = axes / (squares + ridge * both.square().sum() / both.shape[1] + 1e-12).sqrt()
+    shared = (first @ whitener).T @ (second @ whitener)
+    return fill(whitener @ torch.linalg.eigh(shared + shared.T)[1].flip(1)[:, :count], count)
+
+
+def correlation(first: Tensor, second: Tensor) -> Tensor:
+    """Of each column, about zero."""
+    return 2 * (first * second).sum(dim=0) / ((first**2 + second**2).sum(dim=0) + 1e-12)
+
+
+def agreement_projection(first: Tensor, second: Tensor, count: int, ridge: float) -> Tensor:
+    """Axes on which the two halves of an epoch agree, each as long as its agreement is sure.
+
+    An axis can agree by chance on the epochs that chose it, so its weight is the squared
+    correlation that the axis of the same rank reaches on epochs that did not.
+    """
+    odd, even = slice(1, None, 2), slice(0, None, 2)
+    held_out = torch.zeros(count)
+    for fit, test in [(odd, even), (even, odd)]:
+        axes = agreeing_axes(first[fit], second[fit], count, ridge)
+        held_out += correlation(first[test] @ axes, second[test] @ axes) / 2
+    axes = agreeing_axes(first, second, count, ridge)
+    spread = ((first + second) / 2 @ axes).square().mean(dim=0).sqrt()
+    return axes / (spread + 1e-3 * spread.max() + 1e-12) * held_out.clamp(min=0.01) ** 2
+
+
+def evoked_projection(
+    waves: Tensor, groups: Tensor, count: int, rate_hz: float
+) -> tuple[Tensor, float]:
+    """Axes of unit total variance that favour the channels and times of the mean response.
+
+    Also returns how well that response repeats between odd and even epochs, from 0 to 1.
+    """
+    odd, even = (smooth(waves[start::2].mean(dim=0), SMOOTHING_S * rate_hz) for start in (1, 0))
+    repeats = float(correlation(odd.flatten(), even.flatten()).clamp(min=0))
+    power = smooth(waves.mean(dim=0) ** 2, ENVELOPE_S * rate_hz)
+    weights = (power / (power.mean() + 1e-12) + ENVELOPE_FLOOR) ** 0.25
+    rows = centred(smooth(waves * weights, SMOOTHING_S * rate_hz).flatten(1), groups)
+    squares, axes = principal_axes(rows, count)
+    smoother = smooth(torch.eye(waves.shape[2]), SMOOTHING_S * rate_hz)
+    axes = weights[..., None] * (smoother @ axes.unflatten(0, waves.shape[1:]))
+    return fill(axes.flatten(0, 1) / (squares.sum() / len(rows) + 1e-12).sqrt(), count), repeats
+
+
+def fill(axes: Tensor, count: int) -> Tensor:
+    """Zeros where the data has fewer axes than were asked for."""
+    return torch.nn.functional.pad(axes, (0, count - axes.shape[1]))

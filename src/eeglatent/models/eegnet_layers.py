@@ -1,0 +1,106 @@
+"""EEGNet's temporal filter, batch norm and spatial filter, and their mirror image.
+
+All three are linear, so they commute. `commuted` filters 16 spatial components in time where
+`plain` filters every channel 8 times, and gets the batch norm's statistics from small covariance
+matrices, without making the maps that they describe.
+"""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+FILTERS, DEPTH = 8, 2
+WIDTH = FILTERS * DEPTH
+#: The samples' Gram matrix grows with the square of this; longer epochs go the plain way.
+MAX_COMMUTED_SAMPLES = 2048
+
+
+class TemporalNormSpatial(nn.Module):
+    """(epochs, channels, padded samples) to (epochs, WIDTH, samples)."""
+
+    def __init__(self, n_channels: int, kernel: int) -> None:
+        super().__init__()
+        self.temporal = nn.Conv2d(1, FILTERS, (1, kernel), bias=False)
+        self.norm = nn.BatchNorm2d(FILTERS)
+        self.spatial = nn.Conv2d(FILTERS, WIDTH, (n_channels, 1), groups=FILTERS, bias=False)
+
+    def forward(self, x: Tensor) -> Tensor:
+        is_short = x.shape[2] <= MAX_COMMUTED_SAMPLES
+        return self.commuted(x) if x.device.type == "cpu" and is_short else self.plain(x)
+
+    def plain(self, x: Tensor) -> Tensor:
+        return self.spatial(self.norm(self.temporal(x[:, None])))[:, :, 0]
+
+    def commuted(self, x: Tensor) -> Tensor:
+        temporal, spatial = self.temporal.weight[:, 0, 0], self.spatial.weight[:, 0, :, 0]
+        moments = None
+        if self.training:
+            with torch.autocast("cpu", enabled=False):
+                rows, kernel = x.flatten(0, 1), temporal.shape[1]
+                length = x.shape[2] - kernel + 1
+                gram = rows.T @ rows / len(rows)
+                strides = (len(gram), 1, len(gram) + 1)  # along the diagonals
+                second = gram.as_strided((kernel, kernel, length), strides).mean(dim=2)
+                mean = temporal @ rows.mean(dim=0).unfold(0, length, 1).mean(dim=1)
+                moments = mean, ((temporal @ second) * temporal).sum(dim=1), len(rows) * length
+        gain, offset = (each.repeat_interleave(DEPTH) for each in _affine(self.norm, moments))
+        kernels = temporal.repeat_interleave(DEPTH, dim=0) * gain[:, None]
+        bias = offset * spatial.sum(dim=1)
+        return functional.conv1d(spatial @ x, kernels[:, None], bias, groups=WIDTH)
+
+
+class SpatialNormTemporal(nn.Module):
+    """(epochs, WIDTH, samples + 1) to (epochs, channels, samples)."""
+
+    def __init__(self, n_channels: int, kernel: int) -> None:
+        super().__init__()
+        self.spatial = nn.ConvTranspose2d(
+            WIDTH, FILTERS, (n_channels, 1), groups=FILTERS, bias=False
+        )
+        self.norm = nn.BatchNorm2d(FILTERS)
+        self.temporal = nn.ConvTranspose2d(
+            FILTERS, 1, (1, kernel), padding=(0, kernel // 2), bias=False
+        )
+
+    def forward(self, h: Tensor) -> Tensor:
+        return self.commuted(h) if h.device.type == "cpu" else self.plain(h)
+
+    def plain(self, h: Tensor) -> Tensor:
+        return self.temporal(self.norm(self.spatial(h[:, :, None])))[:, 0]
+
+    def commuted(self, h: Tensor) -> Tensor:
+        temporal, spatial = self.temporal.weight[:, 0, 0], self.spatial.weight[:, 0, :, 0]
+        moments = None
+        if self.training:
+            with torch.autocast("cpu", enabled=False):
+                weights = spatial.view(FILTERS, DEPTH, -1)
+                rows = h.to(spatial.dtype).transpose(0, 1).reshape(FILTERS, DEPTH, -1)
+                count = weights.shape[2] * rows.shape[2]
+                mean = (weights.mean(dim=2) * rows.mean(dim=2)).sum(dim=1)
+                moments = (
+                    mean,
+                    ((weights @ weights.mT) * (rows @ rows.mT)).sum((1, 2)) / count,
+                    count,
+                )
+        gain, offset = _affine(self.norm, moments)
+        kernels = (temporal * gain[:, None]).repeat_interleave(DEPTH, dim=0).flip(1)
+        padding = temporal.shape[1] // 2 - 1
+        filtered = functional.conv1d(h, kernels[:, None], padding=padding, groups=WIDTH)
+        ones = spatial.new_ones(1, 1, h.shape[2])
+        shift = functional.conv1d(ones, (offset @ temporal).flip(0)[None, None], padding=padding)
+        return spatial.T @ filtered + shift
+
+
+def _affine(
+    norm: nn.BatchNorm2d, moments: tuple[Tensor, Tensor, int] | None
+) -> tuple[Tensor, Tensor]:
+    """The norm as a gain and an offset. `moments` are a batch's mean, mean square and size."""
+    assert norm.running_mean is not None and norm.running_var is not None and norm.momentum
+    mean, variance = norm.running_mean, norm.running_var
+    if moments is not None:
+        mean, variance, count = moments[0], (moments[1] - moments[0] ** 2).clamp(min=0), moments[2]
+        with torch.no_grad():
+            norm.running_mean.lerp_(mean, norm.momentum)
+            norm.running_var.lerp_(variance * count / (count - 1), norm.momentum)
+    gain = norm.weight / (variance + norm.eps).sqrt()
+    return gain, norm.bias - gain * mean

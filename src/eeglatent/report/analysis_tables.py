@@ -1,0 +1,73 @@
+"""Tables of the papers' own analyses."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from eeglatent.errors import listing
+from eeglatent.evaluation.analyses.region_table import ALL_CHANNELS
+from eeglatent.evaluation.results import Results
+from eeglatent.report.tables import Shown
+
+CAPTIONS = {
+    "classifier": (
+        "The model's own classifier on the test part, beside always guessing the largest class."
+    ),
+    "latent_classifier": (
+        "A 2D CNN on the latent map. Folds over windows put one trial on both sides."
+    ),
+    "other_clustering": "ARI against the target of Ward's clusters, and of k-means after PCA.",
+}
+
+
+def of_model(results: Results, name: str) -> Iterator[Shown]:
+    for table, caption in CAPTIONS.items():
+        if len(rows := results.of_model(table, name)):
+            yield Shown.of(caption, rows.rename(columns=lambda column: column.replace("_", " ")))
+    if len(rows := results.of_model("subject_reconstruction", name)):
+        cells = rows.mse.map("{:.4f}".format) + rows.mean_mse.map(" ({:.4f})".format)
+        table = rows.assign(cell=cells).pivot_table(
+            "cell", "subject", "band", aggfunc="first", sort=False
+        )
+        yield Shown.of(
+            "Test MSE, and in brackets that of predicting the mean.", table.reset_index()
+        )
+    if len(rows := results.of_model("pruning", name)):
+        table = rows.pivot_table("kept", "subject", "threshold", aggfunc="first", sort=False)
+        yield Shown.of("Dimensions kept at each limit on their correlation.", table.reset_index())
+    if len(rows := results.of_model("anova", name)):
+        table = rows.assign(low=rows.p < 0.05).pivot_table(
+            "low", "subject", "threshold", sort=False
+        )
+        caption = (
+            "Share of kept dimensions with ANOVA p < 0.05 for the target. Overlapping "
+            "windows inflate it."
+        )
+        yield Shown.of(caption, table.reset_index(), 2)
+
+
+def of_study(results: Results) -> Iterator[Shown]:
+    if (rows := results.tables.get("manifold_scores")) is not None:
+        yield Shown.of("The probe on maps of the signals, each made from all its epochs.", rows)
+    if (rows := results.tables.get("regions")) is not None:
+        skipped = results.tables.get("skipped_regions", pd.DataFrame(columns=["region"])).region
+        yield Shown.of(
+            f"Balanced accuracy by region; chance is {rows.chance.min():.2f}. * marks a difference "
+            "from the DBN at p < 0.05 (paired t-test). Skipped for lack of channels: "
+            f"{listing(skipped)}.",
+            _regions(rows),
+        )
+
+
+def _regions(rows: pd.DataFrame) -> pd.DataFrame:
+    is_whole = rows.region == ALL_CHANNELS
+    means = rows[~is_whole].groupby(["protocol", "classifier"], sort=False).accuracy.mean()
+    rows = pd.concat(
+        [rows[~is_whole], means.reset_index().assign(region="average"), rows[is_whole]],
+        ignore_index=True,
+    )
+    cells = rows.accuracy.map("{:.3f}".format) + (rows.p_against_dbn < 0.05).map(
+        {True: "*", False: ""}
+    )
+    rows = rows.assign(cell=cells, column=rows.protocol + ": " + rows.classifier)
+    return rows.pivot_table("cell", "region", "column", aggfunc="first", sort=False).reset_index()
