@@ -94,6 +94,7 @@ def _flow(value: Any) -> str:
             return value
         if value.isprintable():
             return "'" + value.replace("'", "''") + "'"
+        return '"' + "".join(c if c.isalnum() else f"\\U{ord(c):08x}" for c in value) + '"'
     if isinstance(value, float):
         return re.sub(r"^(-?\d+)e", r"\1.0e", repr(value))  # so that YAML 1.1 reads a number too
     return json.dumps(value)

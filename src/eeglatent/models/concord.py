@@ -23,6 +23,7 @@ from eeglatent.models.base import AdaptiveNetwork, Architecture, Losses, Shape, 
 MAX_FIT_VALUES = 130_000_000
 MAX_FIT_EPOCHS = 6000
 MIN_SAMPLES = 8
+MIN_EPOCHS = 2
 
 
 class ConcordNetwork(AdaptiveNetwork):
@@ -75,6 +76,10 @@ class ConcordNetwork(AdaptiveNetwork):
             MAX_FIT_VALUES, MAX_FIT_EPOCHS * self.shape.n_channels * self.shape.n_times
         )
         x, groups = part.sample(max_values)[0], part.groups(max_values)
+        if len(x) < MIN_EPOCHS:
+            raise InputError(
+                f"concord needs {MIN_EPOCHS} training epochs, and has {len(x)}. Use more data."
+            )
 
         def of(name: str, epochs: Tensor) -> Tensor:
             return torch.cat([self.view(name, batch) for batch in epochs.split(32)])
@@ -123,7 +128,7 @@ class Concord(Architecture):
     evoked_axes: int = option(160, "Axes of the waveform.", ge=0)
     flatten_hz: float = option(3.0, "Width of the trend taken from the spectrum; 0 for none.", ge=0)
     shrinkage: float = option(0.3, "Added to each covariance's diagonal.", gt=0)
-    ridge: float = option(2.0, "Regularisation of the agreement, in mean variances.", gt=0)
+    ridge: float = option(5.0, "Regularisation of the agreement, in mean variances.", gt=0)
     evoked_weight: float = option(
         8.0, "Variance of a fully repeatable waveform, where the other views' is 1.", gt=0
     )

@@ -7,6 +7,7 @@ from eeglatent.models.concord_features import smooth
 
 #: Agreement is sought among this many principal components.
 SUBSPACE = 256
+LEADING = 3
 #: How widely the evoked response's power is spread in time, and what every moment gets anyway.
 ENVELOPE_S, ENVELOPE_FLOOR = 0.05, 0.2
 SMOOTHING_S = 0.02
@@ -23,13 +24,14 @@ def principal_axes(rows: Tensor, count: int) -> tuple[Tensor, Tensor]:
     return sizes**2, axes
 
 
-def agreeing_axes(first: Tensor, second: Tensor, count: int, ridge: float) -> Tensor:
-    """Regularised canonical correlation of two views with shared weights, best axis first."""
+def agreeing_axes(first: Tensor, second: Tensor, count: int, ridge: float) -> tuple[Tensor, Tensor]:
+    """Regularised canonical correlation with shared weights: agreements and axes, best first."""
     both = torch.cat([first, second])
     squares, axes = principal_axes(both, SUBSPACE)
     whitener = axes / (squares + ridge * both.square().sum() / both.shape[1] + 1e-12).sqrt()
     shared = (first @ whitener).T @ (second @ whitener)
-    return fill(whitener @ torch.linalg.eigh(shared + shared.T)[1].flip(1)[:, :count], count)
+    agreements, rotation = torch.linalg.eigh(shared + shared.T)
+    return agreements.flip(0)[:count], whitener @ rotation.flip(1)[:, :count]
 
 
 def correlation(first: Tensor, second: Tensor) -> Tensor:
@@ -38,19 +40,22 @@ def correlation(first: Tensor, second: Tensor) -> Tensor:
 
 
 def agreement_projection(first: Tensor, second: Tensor, count: int, ridge: float) -> Tensor:
-    """Axes on which the two halves of an epoch agree, each as long as its agreement is sure.
+    """Axes on which the two halves of an epoch agree, each scaled by its squared agreement.
 
-    An axis can agree by chance on the epochs that chose it, so its weight is the squared
-    correlation that the axis of the same rank reaches on epochs that did not.
+    Wide features agree by chance on the epochs that chose the axes. So the agreements are scaled
+    to the correlation that the leading axes reach on epochs that did not choose them.
     """
     odd, even = slice(1, None, 2), slice(0, None, 2)
-    held_out = torch.zeros(count)
+    held_out = 0.0
     for fit, test in [(odd, even), (even, odd)]:
-        axes = agreeing_axes(first[fit], second[fit], count, ridge)
-        held_out += correlation(first[test] @ axes, second[test] @ axes) / 2
-    axes = agreeing_axes(first, second, count, ridge)
+        axes = agreeing_axes(first[fit], second[fit], LEADING, ridge)[1]
+        held_out += float(correlation(first[test] @ axes, second[test] @ axes).mean()) / 2
+    agreements, axes = agreeing_axes(first, second, count, ridge)
+    agreements = held_out * agreements.clamp(min=0) / (agreements[:LEADING].mean().abs() + 1e-12)
     spread = ((first + second) / 2 @ axes).square().mean(dim=0).sqrt()
-    return axes / (spread + 1e-3 * spread.max() + 1e-12) * held_out.clamp(min=0.01) ** 2
+    return fill(
+        axes / (spread + 1e-3 * spread.max() + 1e-12) * agreements.clamp(0.01, 1) ** 2, count
+    )
 
 
 def evoked_projection(

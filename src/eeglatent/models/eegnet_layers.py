@@ -100,6 +100,7 @@ def _affine(
     if moments is not None:
         mean, variance, count = moments[0], (moments[1] - moments[0] ** 2).clamp(min=0), moments[2]
         with torch.no_grad():
+            norm.get_buffer("num_batches_tracked").add_(1)
             norm.running_mean.lerp_(mean, norm.momentum)
             norm.running_var.lerp_(variance * count / (count - 1), norm.momentum)
     gain = norm.weight / (variance + norm.eps).sqrt()

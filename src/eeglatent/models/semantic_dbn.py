@@ -75,7 +75,8 @@ class BeliefNetwork(Network):
         return nn.functional.avg_pool1d(x, width, 1, width // 2, count_include_pad=False).flatten(1)
 
     def selected(self, x: Tensor) -> Tensor:
-        return (self.smoothed(x) - self.mean) @ self.axes
+        """Spread evenly between 0 and 1, as a Boltzmann machine's units are."""
+        return torch.special.ndtr((self.smoothed(x) - self.mean) @ self.axes)
 
     def initialise(self, part: TrainingPart) -> None:
         settings = self.settings
@@ -88,15 +89,15 @@ class BeliefNetwork(Network):
         axes = axes * len(flat) ** 0.5 / sizes.clamp(min=1e-4 * float(sizes[0]) + 1e-12)
         chosen = select_forward((flat - self.mean) @ axes, y, min(settings.features, count))
         self.axes = nn.functional.pad(axes[:, chosen], (0, settings.features - len(chosen)))
-        units = self.selected(x).sigmoid()  # a Boltzmann machine's units lie between 0 and 1
+        units = self.selected(x)
         for layer in (self.hidden, self.output):
             units = contrastive_divergence(layer, units, settings.rbm_steps, settings.rbm_rate)
 
     def logits(self, selected: Tensor) -> Tensor:
-        return self.output(self.hidden(selected.sigmoid()).sigmoid())
+        return self.output(self.hidden(selected).sigmoid())
 
     def embed(self, x: Tensor) -> Tensor:
-        return self.hidden(self.selected(x).sigmoid()).sigmoid()
+        return self.hidden(self.selected(x)).sigmoid()
 
     def classify(self, x: Tensor) -> Tensor:
         return self.output(self.embed(x))
@@ -108,7 +109,12 @@ class BeliefNetwork(Network):
 
 class SemanticDbn(Architecture):
     uses_labels = True
-    default_training: ClassVar[dict[str, Any]] = {"learning_rate": 0.01, "weight_decay": 0.0}
+    default_training: ClassVar[dict[str, Any]] = {
+        "learning_rate": 0.01,
+        "weight_decay": 0.0,
+        "plateau_patience": None,
+        "stop_patience": None,
+    }
 
     moving_average: Odd = option(5, "Length of the moving average, in samples.")
     components: int = option(60, "Principal components to select from.", ge=1)

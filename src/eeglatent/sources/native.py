@@ -2,12 +2,16 @@
 
 import re
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
+import numpy as np
+import pymatreader
 
 from eeglatent.errors import InputError
 from eeglatent.sources.stacking import end_to_end
+from eeglatent.sources.tables import event_name
 
 SUFFIXES = (".edf", ".bdf", ".gdf", ".vhdr", ".set", ".fif", ".fif.gz", ".cnt")
 #: Epoched files and EEGLAB headers are read whole.
@@ -20,7 +24,7 @@ def read_native(path: Path) -> mne.io.BaseRaw:
     name = path.name.lower()
     if name.endswith((".edf", ".bdf")):
         _check_edf_size(path)
-    with warnings.catch_warnings(record=True) as caught, mne.use_log_level("WARNING"):
+    with warnings.catch_warnings(record=True) as caught, mne.utils.catch_logging("WARNING"):
         warnings.simplefilter("always")
         raw = _open(path)
     # EDF has its own check, and there an annotation past the end is common and harmless.
@@ -57,7 +61,7 @@ def _open(path: Path) -> mne.io.BaseRaw:
             if "trials" not in str(error):
                 raise
             _check_whole_size(path.with_suffix(".fdt"))
-            return _from_epochs(mne.read_epochs_eeglab(path))
+            return _from_epochs(mne.read_epochs_eeglab(path), _locking_events(path))
     if name.endswith(".cnt"):
         with path.open("rb") as file:
             is_ant_neuro = file.read(4) in {b"RIFF", b"RF64"}
@@ -69,13 +73,27 @@ def _holds_epochs(path: Path) -> bool:
     return not re.search(r"(raw|eeg)\.fif", path.name) and mne.what(path) == "epochs"
 
 
-def _from_epochs(epochs: mne.BaseEpochs) -> mne.io.BaseRaw:
+def _locking_events(path: Path) -> list[str]:
+    """The event at time zero of each EEGLAB epoch. MNE would add the responses to its name."""
+    header = pymatreader.read_mat(path, variable_names=["EEG", "epoch"])
+    epochs = header.get("EEG", header).get("epoch")
+    if not isinstance(epochs, dict) or not {"eventtype", "eventlatency"} <= epochs.keys():
+        return []
+    return [
+        event_name(np.ravel(names)[np.abs(np.ravel(latencies)).argmin()])
+        if np.size(names)
+        else "n/a"
+        for names, latencies in zip(epochs["eventtype"], epochs["eventlatency"], strict=True)
+    ]
+
+
+def _from_epochs(epochs: mne.BaseEpochs, labels: Sequence[str] = ()) -> mne.io.BaseRaw:
     names = {code: name for name, code in epochs.event_id.items()}
     has_zero = epochs.tmin <= 0 < epochs.tmax
     return end_to_end(
         epochs.get_data(copy=False),
         epochs.info,
-        [names[code] for code in epochs.events[:, 2]],
+        labels or [names[code] for code in epochs.events[:, 2]],
         event_s=-epochs.tmin if has_zero else 0,
     )
 

@@ -16,7 +16,7 @@ from eeglatent.terminal import say
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.model_runs import describe, run_name
 from eeglatent.tracking.runs import Tracker
-from eeglatent.training.loop import is_helper_process
+from eeglatent.training.devices import is_helper_process
 
 PACKAGES = ("eeg-latent", "torch", "lightning", "mne", "pyprep", "numpy")
 

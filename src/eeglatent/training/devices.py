@@ -15,6 +15,11 @@ from filelock import FileLock, Timeout
 from eeglatent.errors import InputError
 
 
+def is_helper_process() -> bool:
+    """Whether Lightning started this process to help another train."""
+    return os.environ.get("LOCAL_RANK", "0") != "0"
+
+
 def resolve_device(wanted: str) -> str:
     """`auto` is CUDA, else Apple's MPS, else the CPU."""
     present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}

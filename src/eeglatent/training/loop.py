@@ -1,6 +1,5 @@
 """Running a task through Lightning's trainer."""
 
-import os
 from pathlib import Path
 from typing import Any
 
@@ -15,16 +14,11 @@ from eeglatent.epochs.batches import Examples, Feed
 from eeglatent.errors import InputError
 from eeglatent.models.base import Network
 from eeglatent.terminal import progress_bar, quietly, say
-from eeglatent.training.devices import resolve_device
+from eeglatent.training.devices import is_helper_process, resolve_device
 from eeglatent.training.loading import TrainingExamples
 from eeglatent.training.task import History, Observer, Task
 
 LIGHTNING_LOGGERS = ("lightning", "lightning.pytorch", "lightning.fabric")
-
-
-def is_helper_process() -> bool:
-    """Whether Lightning started this process to help another train."""
-    return os.environ.get("LOCAL_RANK", "0") != "0"
 
 
 def train(

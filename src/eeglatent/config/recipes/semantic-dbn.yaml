@@ -10,8 +10,6 @@ training:
   max_epochs: 100
   steps_per_epoch: 25
   batch_size: 32
-  plateau_patience: null
-  stop_patience: null
   pairs: 0
 sweep:
   space:

@@ -1,0 +1,50 @@
+import os
+import sys
+from pathlib import Path
+
+# Two test processes share two cores; this must come before numpy is imported.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+for variable in ("MLFLOW_TRACKING_URI", "EEGLATENT_STUDY", "EEGLATENT_DEBUG"):
+    os.environ.pop(variable, None)
+
+import hypothesis
+import pytest
+
+import eeglatent  # noqa: F401 (turns telemetry off before any test imports mlflow)
+
+hypothesis.settings.register_profile(
+    "seeded", derandomize=True, max_examples=30, deadline=None, database=None
+)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_eeg():
+    default = Path(__file__).parents[2] / "shared" / "eeg"
+    folder = Path(os.environ.get("EEGLATENT_TEST_DATA", default))
+    if not folder.is_dir():
+        pytest.skip("needs real recordings: set EEGLATENT_TEST_DATA (see docs/architecture.md)")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quiet_mne():
+    import mne
+
+    mne.set_log_level("ERROR")
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    """Run the command in this process. Returns its exit status, output and errors."""
+    from eeglatent.cli import main
+
+    def run(*arguments):
+        capsys.readouterr()
+        monkeypatch.setattr(sys, "argv", ["eeglatent", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run

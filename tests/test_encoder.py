@@ -1,0 +1,136 @@
+import json
+import sys
+
+import mne
+import numpy as np
+import pytest
+from signals import SMALL, two_classes
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from studies import shell
+
+from eeglatent import Encoder, InputError, load_encoder
+
+X, Y = two_classes()
+NAMES = ["Fz", "Cz", "Pz", "Oz"]
+
+
+def small():
+    return Encoder(settings=SMALL["a-cae"], max_epochs=1, random_state=0)
+
+
+def as_epochs(x, names=NAMES):
+    return mne.EpochsArray(x, mne.create_info(names, 128, "eeg"))
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return small().fit(as_epochs(X))
+
+
+def test_it_takes_any_scale_and_writes_nothing(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.testing.assert_allclose(
+        small().fit_transform(X * 1e-6), small().fit(X).transform(X), atol=1e-3
+    )
+    assert not list(tmp_path.iterdir())
+
+
+def test_channels_are_matched_by_name_and_the_rate_is_followed(fitted):
+    shuffled = as_epochs(X[:, [3, 2, 1, 0, 0]], ["OZ", "Pz.", "EEG Cz-REF", "Fz", "extra"])
+    np.testing.assert_array_equal(fitted.transform(shuffled), fitted.transform(X))
+    np.testing.assert_allclose(
+        fitted.transform(as_epochs(X).resample(256)), fitted.transform(X), atol=0.2
+    )
+    with pytest.raises(InputError, match="lacks the channels Oz"):
+        fitted.transform(as_epochs(X[:, :3], NAMES[:3]))
+
+
+@pytest.mark.parametrize(
+    ("x", "message"),
+    [
+        (X[0], r"x\[None\]"),
+        (X[:, :3], "takes 4 channels"),
+        (X[:0], "shape"),
+        (X * np.nan, "Epoch 0 has NaN"),
+        ("a.edf", "found str"),
+    ],
+)
+def test_bad_input_is_named(fitted, x, message):
+    with pytest.raises(InputError, match=message):
+        fitted.transform(x)
+
+
+def test_other_mistakes_are_named(fitted):
+    assert issubclass(InputError, ValueError)
+    with pytest.warns(UserWarning, match="Check their unit"):
+        fitted.transform(X * 1e6)
+    with pytest.raises(InputError, match="one value for each of 40"):
+        fitted.transform(X, groups=[1, 2])
+    with pytest.raises(InputError, match="fitted on arrays"):
+        fitted.embed("a.edf")
+    with pytest.raises(InputError, match="Did you mean 'concord'"):
+        Encoder("concrd").fit(X)
+    with pytest.raises(InputError, match="parameters, over the limit"):
+        Encoder(settings={"width": 100_000}).fit(X)
+    with pytest.raises(NotFittedError):
+        small().transform(X)
+
+
+def test_in_a_pipeline_under_cross_validation():
+    pipeline = make_pipeline(small(), StandardScaler(), LogisticRegression())
+    assert cross_val_score(pipeline, X, Y, cv=3).mean() > 0.8
+    assert clone(small()).get_params() == small().get_params()
+    assert list(small().set_output(transform="pandas").fit_transform(X).columns[:2]) == ["z0", "z1"]
+
+
+def test_in_a_moabb_evaluation(tmp_path, monkeypatch):
+    monkeypatch.setenv("MNE_DATA", str(tmp_path))
+    monkeypatch.setenv("_MNE_FAKE_HOME_DIR", str(tmp_path))
+    from moabb.datasets.fake import FakeDataset
+    from moabb.evaluations import CrossSessionEvaluation
+    from moabb.paradigms import LeftRightImagery
+
+    dataset = FakeDataset(["left_hand", "right_hand"], n_subjects=1, n_runs=1, n_events=20, seed=0)
+    evaluation = CrossSessionEvaluation(
+        LeftRightImagery(), [dataset], hdf5_path=str(tmp_path), overwrite=True
+    )
+    results = evaluation.process({"encoder": make_pipeline(small(), LogisticRegression())})
+    assert len(results) == 2
+    assert results.score.between(0, 1).all()
+
+
+def test_saving_never_replaces_other_files(fitted, tmp_path):
+    (tmp_path / "mine.txt").write_text("keep")
+    with pytest.raises(InputError, match="not an encoder's folder"):
+        fitted.save(tmp_path)
+    for _ in range(2):
+        fitted.save(tmp_path / "bundle")
+    assert sorted(path.name for path in tmp_path.rglob("*")) == [
+        "bundle",
+        "encoder.json",
+        "mine.txt",
+        "weights.safetensors",
+    ]
+
+
+def test_a_damaged_or_newer_bundle_is_refused(fitted, tmp_path):
+    fitted.save(tmp_path)
+    (tmp_path / "weights.safetensors").write_bytes(b"cut")
+    with pytest.raises(InputError, match="damaged"):
+        load_encoder(tmp_path)
+    record = json.loads((tmp_path / "encoder.json").read_text())
+    (tmp_path / "encoder.json").write_text(json.dumps(record | {"format": 99}))
+    with pytest.raises(InputError, match="Upgrade eeg-latent"):
+        load_encoder(tmp_path)
+
+
+def test_importing_and_help_load_no_heavy_library(tmp_path):
+    script = "import sys, eeglatent, eeglatent.cli, eeglatent.stages.check; print(*sys.modules)"
+    loaded = set(shell(tmp_path, sys.executable, "-c", script).split())
+    assert not loaded & {"torch", "mlflow", "mne", "numpy", "pandas"}
+    assert "inspect" in shell(tmp_path, "eeglatent", "--help")

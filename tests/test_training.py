@@ -1,0 +1,142 @@
+import dataclasses
+import threading
+
+import numpy as np
+import pytest
+import torch
+from signals import SMALL
+from studies import simulated_store
+
+from eeglatent import InputError
+from eeglatent.config.data import Scaling
+from eeglatent.config.learning import Training
+from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.epochs.store import EpochStore, write_store
+from eeglatent.models import architecture
+from eeglatent.models.thesis import Autoencoder
+from eeglatent.training.devices import claim_gpu, resolve_device
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    return simulated_store(tmp_path_factory.mktemp("store"), {"epochs": {"max_length_s": 0.5}})
+
+
+def fit(store, model="a-cae", observer=None, checkpoint=None, **changes):
+    settings = architecture(model, SMALL[model] | ({} if model == "concord" else {"dropout": 0.2}))
+    training = Training(**{"max_epochs": 4, "steps_per_epoch": 3, "batch_size": 8, **changes})
+    data = TrainingData.of(store, settings, training)
+    return fit_bundle(model, settings, training, data, observer, checkpoint)
+
+
+def test_the_loss_falls_and_the_seed_decides(store):
+    state = torch.get_rng_state()
+    first = fit(store, learning_rate=0.01)
+    assert first.history[-1]["validation_loss"] < 0.9 * first.history[0]["validation_loss"]
+    assert (
+        first.id == fit(store, learning_rate=0.01).id != fit(store, learning_rate=0.01, seed=1).id
+    )
+    assert torch.equal(state, torch.get_rng_state())
+
+
+@pytest.mark.parametrize("model", ["a-cae", "concord"])
+def test_changing_test_data_changes_no_scaling_and_no_weight(store, tmp_path, model):
+    def fitted_with_changed(part):
+        signals = np.array(store.signals)
+        signals[store.rows(part)] *= -5
+        record = {
+            key: getattr(store, key)
+            for key in ("sfreq", "channels", "labels", "target", "origin", "recordings")
+        }
+        write_store(tmp_path / part, signals, signals.shape, store.table, Scaling(), **record)
+        return fit(EpochStore.open(tmp_path / part), model)
+
+    assert fitted_with_changed("test").id == fit(store, model).id != fitted_with_changed("train").id
+
+
+def test_a_label_free_model_never_sees_the_target(store):
+    shuffled = dataclasses.replace(
+        store, table=store.table.assign(concept=store.table.concept[::-1].to_numpy())
+    )
+    within = ["subject", "concept"]
+    assert fit(store, pair_within=within).id == fit(shuffled, pair_within=within).id
+
+
+def test_plateau_early_stopping_and_best_weights(store, monkeypatch):
+    script, weights, real = [5, 4, 6, 6, 6, 6, 6, 6, 6, 1], [], Autoencoder.losses
+
+    def scripted(self, x, y):
+        return real(self, x, y) if self.training else {"loss": torch.tensor(script[len(weights)])}
+
+    monkeypatch.setattr(Autoencoder, "losses", scripted)
+    bundle = fit(
+        store, observer=lambda so_far: weights.append(so_far.id), max_epochs=50, learning_rate=0.008
+    )
+    assert [row["learning_rate"] for row in bundle.history] == [0.008] * 5 + [0.004] * 3 + [0.002]
+    assert bundle.id == weights[1] != weights[-1]
+
+
+def test_a_resumed_run_equals_a_whole_one(store, tmp_path):
+    settings = {"max_epochs": 6, "learning_rate": 0.3, "plateau_patience": 1}
+    seen = []
+
+    def die(so_far):
+        if len(so_far.history) == 3:
+            raise MemoryError
+
+    with pytest.raises(MemoryError):
+        fit(store, observer=die, checkpoint=tmp_path / "state", **settings)
+    resumed = fit(
+        store,
+        observer=lambda b: seen.append(len(b.history)),
+        checkpoint=tmp_path / "state",
+        **settings,
+    )
+    whole = fit(store, **settings)
+    assert (seen, resumed.history, resumed.id) == ([4, 5, 6], whole.history, whole.id)
+    assert whole.history[-1]["learning_rate"] < 0.3
+    (tmp_path / "state").write_bytes(b"damaged")
+    assert fit(store, checkpoint=tmp_path / "state", **settings).id == whole.id
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"learning_rate": 1e30}, "diverged"),
+        ({"pair_within": ["subjct"]}, "Did you mean 'subject'"),
+        ({"precision": "16-mixed", "device": "cpu"}, "needs a GPU"),
+        ({"devices": 9, "device": "cpu"}, "Lower it"),
+    ],
+)
+def test_impossible_training_is_named(store, changes, message):
+    with pytest.raises(InputError, match=message):
+        fit(store, **changes)
+
+
+def test_the_device_is_the_best_that_is_there(monkeypatch):
+    monkeypatch.setattr(torch.backends.mps, "is_available", lambda: False)
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    assert (resolve_device("auto"), resolve_device("cpu")) == ("cuda", "cpu")
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    assert resolve_device("auto") == "cpu"
+    with pytest.raises(InputError, match="does not find"):
+        resolve_device("cuda")
+
+
+def test_parallel_trials_take_one_gpu_each(tmp_path):
+    taken = []
+
+    def third():
+        with claim_gpu(2, tmp_path) as gpu:
+            taken.append(gpu)
+
+    waiting = threading.Thread(target=third)
+    with claim_gpu(2, tmp_path) as first:
+        with claim_gpu(2, tmp_path) as second:
+            waiting.start()
+            waiting.join(0.5)
+            assert (first, second, taken) == (0, 1, [])
+        waiting.join(30)
+    assert taken == [1]
+    with claim_gpu(0, tmp_path) as none:
+        assert none is None
