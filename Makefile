@@ -3,7 +3,7 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export DVC_NO_ANALYTICS := 1
 
-.PHONY: run install lint test test-slow ui lock
+.PHONY: run install lint test test-slow bench ui lock
 
 run: install  ## The whole pipeline on the study in params.yaml
 	.venv/bin/dvc repro
@@ -26,6 +26,9 @@ test: lint  ## Linters, type checker and the quick tests
 
 test-slow: install  ## Whole studies, real servers and a real browser
 	.venv/bin/pytest -m slow -n 2 --dist loadfile --durations 15
+
+bench: install  ## BENCH="steps feeding" picks some
+	.venv/bin/python -m benchmarks $(BENCH)
 
 ui: install  ## MLflow's UI on loopback
 	.venv/bin/mlflow ui --host 127.0.0.1

@@ -181,3 +181,23 @@ def test_a_batch_holds_the_averages_of_its_pairs():
     assert batches.shape == (90, 2, 4)
     assert sorted(batches[:, 0, 0]) == sorted((2.0**pairs).mean(axis=1))
     assert not np.array_equal(next(feed.batches(0))[1], next(feed.batches(1))[1])
+
+
+def test_every_part_of_a_rule():
+    raw = writers.pulsed(seconds=30)
+    raw.set_annotations(
+        mne.Annotations(
+            [1, 3, 6, 8, 20], [0, 0, 0, 7, 0], ["see/cat", "GO", "noise", "rest", "other"]
+        )
+    )
+    rules = [
+        {"regex": r"see/(?P<animal>\w+)", "length_s": 1},
+        {"name": "go", "labels": {"animal": "none"}, "same_trial": True},
+        {"name": "rest", "tile": True},
+        {"name": "other", "where": {"run": 2}},
+    ]
+    table, _ = plan_epochs(as_recording(raw), Events(rules=rules), Epoching(), 2, False)
+    assert list(table.onset_s) == [1, 3, 8, 10, 12]
+    assert list(table.trial) == [0, 0, 1, 1, 1]
+    assert list(table.n_samples) == [256, 512, 512, 512, 512]
+    assert list(table.animal.fillna("")) == ["cat", "none", "", "", ""]

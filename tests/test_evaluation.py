@@ -248,3 +248,19 @@ def test_a_score_says_whether_the_encoder_saw_its_subject(tmp_path):
         for s in score_features(z, "m", "encoder", set_exam(store, SETTINGS))
     }
     assert (saw["test"], saw["pooled"]) == ("no", "some")
+
+
+def test_adapting_by_subject_keeps_what_differs_between_recordings(store):
+    second_day = (store.table.session == "2").to_numpy()
+    signals = np.array(store.signals)
+    signals[second_day, 2] += 1e-5 * np.sin(2 * np.pi * 10 * np.arange(256) / 128)
+    changed, own = (
+        dataclasses.replace(store, signals=signals),
+        (store.table.subject == "1").to_numpy(),
+    )
+
+    def gap(adapt_by):
+        z = embed_store(trained(changed, "concord", adapt_by=adapt_by), changed)
+        return np.linalg.norm(z[own & second_day].mean(axis=0) - z[own & ~second_day].mean(axis=0))
+
+    assert gap("subject") > 2 * gap("recording")

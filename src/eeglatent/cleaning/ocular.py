@@ -13,6 +13,8 @@ from eeglatent.sources.recording import Recording
 
 MIN_RANK = 8
 MIN_SECONDS = 30
+#: MNE makes several copies of what it cleans.
+PIECE_SAMPLES = 50_000
 #: A component must stand out of the others by this z-score, and correlate at least this much.
 MIN_Z, MIN_CORRELATION = 2.5, 0.5
 
@@ -42,7 +44,8 @@ def remove_ocular(
     correlation = np.abs(to_eyes).max(axis=1)
     outliers, _ = ica.find_bads_eog(part, eyes, threshold=MIN_Z)
     chosen = sorted(int(i) for i in outliers if correlation[i] >= MIN_CORRELATION)
-    ica.apply(raw, exclude=chosen)
+    for start in range(0, raw.n_times if chosen else 0, PIECE_SAMPLES):
+        ica.apply(raw, exclude=chosen, start=start, stop=min(start + PIECE_SAMPLES, raw.n_times))
     patterns = ica.get_components().T
     removed = [{"correlation": correlation[i], "pattern": patterns[i].round(4)} for i in chosen]
     return removed, (

@@ -81,7 +81,8 @@ def reveals(probes: pd.DataFrame, alpha: float) -> Shown | None:
     table.loc["chance"] = rows.groupby("label").chance.median().map("{:.2f}".format)
     caption = (
         "Balanced accuracy for the subject, the session within a subject, the "
-        "quarter of the recording, and the amount of padding."
+        "quarter of the recording, and the amount of padding. Features that were "
+        "centred by recording can fall below chance."
     )
     return Shown.of(caption, table.reset_index())
 

@@ -1,0 +1,20 @@
+"""python -m benchmarks [NAME ...]"""
+
+import argparse
+import importlib
+import os
+import platform
+
+DEFAULT = ["steps", "feeding", "evaluation", "waiting", "cleaning"]
+ON_REQUEST = ["concept_strength"]
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*", help=f"any of: {', '.join(DEFAULT + ON_REQUEST)}")
+    names = parser.parse_args().names or DEFAULT
+    if unknown := set(names) - {*DEFAULT, *ON_REQUEST}:
+        parser.error(f"no benchmark {', '.join(unknown)}")
+    print(f"{platform.machine()}, {os.cpu_count()} cores. All data is simulated.")
+    for name in names:
+        print(f"\n{name}", flush=True)
+        importlib.import_module(f"benchmarks.{name}").run()

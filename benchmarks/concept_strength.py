@@ -1,0 +1,46 @@
+"""Concept ARI against the planted strength, for the models of the quick simulated study."""
+
+import contextlib
+import io
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from eeglatent.commands.initialising import study_params
+from eeglatent.config.presets import merge
+from eeglatent.config.study import Study
+from eeglatent.config.yaml_files import commented_yaml
+from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.epochs.store import EpochStore
+from eeglatent.evaluation.selection import objective_value
+from eeglatent.models import architecture
+from eeglatent.stages import ingest, prepare, preprocess
+
+STRENGTHS = (0, 1, 2, 4)
+
+
+def concept_ari(folder: Path, strength: float) -> dict[str, float]:
+    params = study_params(folder, "simulated", None, "quick")
+    change = {"dataset": {"simulation": {"concept_effect": strength}}}
+    params = params.replace(**merge(params.plain(), change))
+    (folder / "params.yaml").write_text(commented_yaml(params))
+    study, scores = Study(folder), {}
+    with contextlib.redirect_stdout(io.StringIO()):
+        for stage in (ingest, preprocess, prepare):
+            stage.run(study)
+    store = EpochStore.open(study.epochs)
+    for model, values in params.models.items():
+        settings = architecture(model, values)
+        training = settings.training_from(params.training)
+        bundle = fit_bundle(model, settings, training, TrainingData.of(store, settings, training))
+        scores[model] = objective_value("ari", bundle, store, params.evaluation, held_out=False)
+    return scores
+
+
+def run() -> None:
+    columns = {}
+    for strength in STRENGTHS:
+        with tempfile.TemporaryDirectory() as folder:
+            columns[strength] = concept_ari(Path(folder), strength)
+    print(pd.DataFrame(columns).round(2).to_string())

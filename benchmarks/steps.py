@@ -1,0 +1,67 @@
+"""A training step, against the same network layer by layer in torch.nn."""
+
+import copy
+from collections.abc import Callable
+
+import torch
+
+from benchmarks.measuring import alone, in_turns
+from eeglatent.models import build
+from eeglatent.models.base import Network
+
+
+def plain_copy(network: Network) -> Network:
+    network = copy.deepcopy(network)
+    for module in network.modules():
+        if hasattr(module, "plain"):
+            module.forward = module.plain
+    return network
+
+
+def stepper(network: Network, batch: int, shape: tuple[int, int]) -> Callable[[], None]:
+    optimiser = torch.optim.Adam(network.parameters(), 1e-4)
+    x, y = torch.randn(batch, *shape), torch.arange(batch) % 2
+
+    def step() -> None:
+        optimiser.zero_grad()
+        network.losses(x, y)["loss"].backward()
+        optimiser.step()
+
+    return step
+
+
+def full_batch() -> None:
+    step = stepper(build("b-cae", 124, 512), 64, (124, 512))
+    step()
+    step()
+
+
+def compare(title: str, plain: Network, ours: Network, batch: int, shape: tuple[int, int]) -> None:
+    slow, fast = in_turns(stepper(plain, batch, shape), stepper(ours, batch, shape), rounds=5)
+    each = 1000 / batch
+    print(
+        f"  {title} at {shape[0]} x {shape[1]}, batch {batch}: plain "
+        f"{slow * each:.1f} ms an epoch, "
+        f"ours {fast * each:.1f} ms, {slow / fast:.1f}x",
+        flush=True,
+    )
+
+
+def run() -> None:
+    for model, batch, shape in [
+        ("b-cae", 8, (124, 512)),
+        ("veegnet1", 32, (22, 512)),
+        ("veegnet2", 32, (22, 512)),
+    ]:
+        network = build(model, *shape)
+        compare(model, plain_copy(network), network, batch, shape)
+    # A stock layer with dropout also drops attention weights, which rules out the fused kernel.
+    stock = build("a-transformer", 124, 512, dropout=0.1, attention_dropout=0.1)
+    compare(
+        "a-transformer, dropout 0.1,",
+        stock,
+        build("a-transformer", 124, 512, dropout=0.1),
+        4,
+        (124, 512),
+    )
+    print(f"  b-cae with a batch of 64: peak {alone(full_batch).peak_gb:.1f} GB")

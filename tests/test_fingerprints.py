@@ -1,0 +1,20 @@
+import pytest
+
+from eeglatent.stages.check import STAGES
+from eeglatent.stages.fingerprints import PACKAGE, files_used
+
+
+@pytest.mark.parametrize(
+    ("file", "stages"),
+    [
+        ("sources/simulation.py", {"ingest"}),
+        ("epochs/cutting.py", {"prepare"}),
+        ("training/task.py", {"train", "sweep", "evaluate", "report", "promote"}),
+        ("search/trials.py", {"sweep"}),
+        ("report/page.html", {"report"}),
+        ("tracking/packaging.py", {"promote"}),
+        ("cli.py", set()),
+    ],
+)
+def test_a_file_counts_for_the_stages_that_import_it(file, stages):
+    assert {s for s in STAGES if PACKAGE / file in files_used(f"stages.{s}")} == stages

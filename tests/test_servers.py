@@ -1,0 +1,150 @@
+"""Real servers and workers, all started here on loopback."""
+
+import json
+import shutil
+import sqlite3
+import sys
+from contextlib import ExitStack, closing
+
+import numpy as np
+import optuna
+import pytest
+from optuna.trial import TrialState
+from studies import background, edit, fetch, free_port, make_study, run_stages, shell, wait_until
+
+from eeglatent import InputError, load_encoder
+from eeglatent.config.study import Study
+from eeglatent.encoder.bundle import Bundle
+from eeglatent.stages.sweep import search
+from eeglatent.tracking.location import Location
+from eeglatent.tracking.runs import Tracker
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def prepared(tmp_path_factory):
+    study = make_study(
+        tmp_path_factory.mktemp("servers") / "study", {"epochs": {"max_length_s": 0.5}}
+    )
+    run_stages(study, "ingest", "preprocess", "prepare")
+    return study
+
+
+@pytest.fixture
+def study(prepared, tmp_path):
+    return Study(shutil.copytree(prepared.root, tmp_path / "study"))
+
+
+def trial_states(study):
+    if not (study.root / "optuna.db").exists():
+        return []
+    with closing(sqlite3.connect(study.root / "optuna.db", timeout=60)) as database:
+        query = (
+            "SELECT state, (SELECT count(*) FROM trial_params p WHERE p.trial_id = "
+            "t.trial_id) FROM trials t"
+        )
+        return [state for state, drawn in database.execute(query) if drawn]
+
+
+def open_runs(study):
+    tracker = Tracker.connect(Location.of(study.root))
+    return tracker.client.search_runs([tracker.experiment], "attributes.status = 'RUNNING'")
+
+
+def test_a_remote_store_and_a_served_model(study, tmp_path, monkeypatch):
+    port, model_port = free_port(), free_port()
+    url = f"http://127.0.0.1:{port}"
+    server = ["mlflow", "server", "--host", "127.0.0.1", "--port", port, "--workers", "1"]
+    with background(tmp_path, *server, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false"):
+        wait_until(lambda: fetch(f"{url}/health"))
+        monkeypatch.setenv("MLFLOW_TRACKING_URI", url)
+        run_stages(study, "train", "sweep", "evaluate", "report", "promote")
+        assert not (study.root / "mlflow.db").exists()
+        monkeypatch.chdir(tmp_path)
+        x = np.load(study.epochs / "signals.npy")[:3]
+        z = load_encoder("eeg-encoder@champion").transform(x)
+        np.testing.assert_array_equal(z, load_encoder(study.models / "a-cae").transform(x))
+
+        serve = [
+            "mlflow",
+            "models",
+            "serve",
+            "-m",
+            "models:/eeg-encoder@champion",
+            "--env-manager",
+            "local",
+        ]
+        with background(tmp_path, *serve, "--host", "127.0.0.1", "--port", model_port):
+            wait_until(lambda: fetch(f"http://127.0.0.1:{model_port}/ping"))
+            body = json.dumps({"inputs": x.tolist()}).encode()
+            reply = json.loads(fetch(f"http://127.0.0.1:{model_port}/invocations", body))
+        np.testing.assert_allclose(reply["predictions"], z, atol=1e-5)
+
+
+def test_two_processes_train_one_model(study):
+    run_stages(study, "train")
+    alone = Bundle.load(study.models / "a-cae")
+    edit(study, {"training": {"devices": 2, "device": "cpu"}})
+    loopback = "lo0" if sys.platform == "darwin" else "lo"
+    shell(study.root, "eeglatent", "stage", "train", "a-cae", GLOO_SOCKET_IFNAME=loopback)
+    together = Bundle.load(study.models / "a-cae")
+    assert together.training["devices"] == 2
+    for one, two in zip(alone.history, together.history, strict=True):
+        assert two == pytest.approx(one, rel=1e-3)
+
+
+def test_a_killed_sweep_resumes_with_no_finished_trial_lost(study):
+    study = edit(
+        study,
+        {
+            "sweep": {"trials": 6, "max_epochs": 6},
+            "training": {"max_epochs": 6, "steps_per_epoch": 20},
+        },
+    )
+    with background(study.root, "eeglatent", "stage", "sweep"):
+        wait_until(lambda: trial_states(study)[2:] == ["RUNNING"])
+    url = f"sqlite:///{study.root / 'optuna.db'}"
+    before = optuna.load_study(study_name=None, storage=url).trials
+    assert before[-1].state == TrialState.RUNNING
+    after = search(study, 6, workers=2)[0].trials
+    assert after[: len(before) - 1] == before[:-1]
+    assert after[len(before)].params == before[-1].params
+    assert sum(trial.state in {TrialState.COMPLETE, TrialState.PRUNED} for trial in after) == 6
+    assert not open_runs(study)
+
+    port = free_port()
+    with background(study.root, "optuna-dashboard", url, "--host", "127.0.0.1", "--port", port):
+        listed = json.loads(wait_until(lambda: fetch(f"http://127.0.0.1:{port}/api/studies")))
+    assert len(listed["study_summaries"]) == 1
+
+
+def test_a_cluster_cleans_and_sweeps_and_survives_a_killed_worker(study):
+    port = free_port()
+    address = f"tcp://127.0.0.1:{port}"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    changes = {
+        "sweep": {"trials": 4, "max_epochs": 6},
+        "training": {"max_epochs": 6, "steps_per_epoch": 20},
+    }
+    study = edit(study, changes | {"compute": {"scheduler": address}})
+    with ExitStack() as stack:
+        stack.enter_context(background(study.root, "dask", "scheduler", "--port", port, *local))
+        worker = ["dask", "worker", address, "--nthreads", "1", "--no-nanny", *local]
+        workers = [stack.enter_context(background("/", *worker)) for _ in range(2)]
+        shutil.rmtree(study.clean)
+        run_stages(study, "preprocess")
+        assert len(list(study.clean.glob("*.fif"))) == 4
+
+        sweep = stack.enter_context(background(study.root, "eeglatent", "stage", "sweep"))
+        wait_until(lambda: trial_states(study).count("RUNNING") == 2)
+        workers[0].kill()
+        assert sweep.wait(300) == 0
+    states = trial_states(study)
+    assert (states.count("FAIL"), states.count("RUNNING"), len(states)) == (1, 0, 5)
+    assert not open_runs(study)
+
+
+def test_a_scheduler_that_is_no_address_is_named(study):
+    with pytest.raises(InputError, match=r"compute\.scheduler"):
+        search(edit(study, {"compute": {"scheduler": "nonsense://"}}), 1)
