@@ -30,6 +30,10 @@ SAVED = {
     "padded title": lambda text: f"My export,,\n,,\n{text}".encode(),
     "empty rows": lambda text: text.replace("\n", "\n,,\n\n").encode(),
     "capitals": lambda text: (text.partition("\n")[0].upper() + text[text.index("\n") :]).encode(),
+    "header words": lambda text: (
+        text.replace("trial_type", "Trial Type").replace("Marker", "Marker 0").encode()
+    ),
+    "no-break spaces": lambda text: text.replace(" ", "\xa0").encode(),
     "spaces": lambda text: text.replace(",", " , ").encode(),
     "trailing delimiter": lambda text: text.replace("\n", ",\n").encode(),
     "quoted": lambda text: "".join(
@@ -111,6 +115,20 @@ def test_a_gap_in_the_time_stamps_is_a_break(tmp_path):
     table.assign(time=table.time * 1000).to_csv(tmp_path / "a.csv", index=False)
     (recording,) = read_all(tmp_path)
     assert (recording.sfreq, recording.joins) == (writers.SFREQ, [2000])
+
+
+def test_codes_under_an_unknown_name_never_enter_the_signal(tmp_path):
+    writers.table().rename(columns={"Marker": "Reiz"}).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(InputError, match="'Reiz' looks like event codes"):
+        read_all(tmp_path)
+    assert len(read_all(tmp_path, marker="reiz")[0].events) == 4
+
+
+def test_a_misspelt_channel_type_is_refused(tmp_path):
+    writers.pulsed().export(tmp_path / "a_eeg.edf")
+    (tmp_path / "a_channels.tsv").write_text("name\ttype\nFz\tEEG\nCz\tEEG.\n")
+    with pytest.raises(InputError, match="line 3: needs a name and a BIDS type"):
+        read_all(tmp_path)
 
 
 def test_a_held_marker_is_one_event(tmp_path):

@@ -9,10 +9,16 @@ import mne
 import numpy as np
 
 from eeglatent.errors import InputError, listing
-from eeglatent.sources.tables import Table
+from eeglatent.sources.tables import Table, tidy
 
 OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-STIM = re.compile(r"sti(m|\b|[ _]?\d).*|status|trig.*|markers?\d*|events?", re.IGNORECASE)
+STIM = re.compile(
+    r"sti(m|\b|[ _]?\d).*|status|trig.*|(marker|event)s?[ _-]?(\d+|id|code|type)?", re.IGNORECASE
+)
+LISTED_KINDS = re.compile(
+    r"s?eeg|[hv]?eog|ecog|e[cm]g|meg[a-z]+|misc|trig|stim|ref|audio|eyegaze|pupil|gsr|ppg|resp|temp"
+    r"|sysclock|dbs|adc|dac|pd|other|n/a"
+)
 NOT_EEG = {
     "eog": re.compile(r".*eog.*|[hv]eo[lrud]?|loc|roc|hl|hr|vb", re.IGNORECASE),
     "ecg": re.compile(r".*e[ck]g.*", re.IGNORECASE),
@@ -72,14 +78,18 @@ def read_sidecar(path: Path) -> list[tuple[str, str, bool]]:
     """Name, type, and whether it is marked bad, for each row of a BIDS channels.tsv."""
     table = Table(path)
     name, kind, status = table.require("name"), table.require("type"), table.find("status")
-    return [
-        (
-            row[name].strip(),
-            row[kind].strip().lower(),
-            status is not None and row[status].strip().lower() == "bad",
+    channels = []
+    for line, row in table.rows():
+        channel, named_kind = tidy(row[name]), tidy(row[kind]).lower()
+        if not channel or not LISTED_KINDS.fullmatch(named_kind):
+            raise InputError(
+                f"{path}, line {line}: needs a name and a BIDS type such as EEG, EOG or MISC; "
+                f"found {channel!r} and {named_kind!r}. Correct that row."
+            )
+        channels.append(
+            (channel, named_kind, status is not None and tidy(row[status]).lower() == "bad")
         )
-        for _, row in table.rows()
-    ]
+    return channels
 
 
 def keep_eeg(
@@ -92,7 +102,7 @@ def keep_eeg(
     for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):
         _, listed_kind, is_bad = listed.get(standard_name(name), (name, "eeg", False))
         by_name = [other for other, pattern in NOT_EEG.items() if pattern.fullmatch(name.strip())]
-        kinds = [k for k in (kind, listed_kind, *by_name) if k not in {"eeg", "n/a", ""}]
+        kinds = [k for k in (kind, listed_kind, *by_name) if k not in {"eeg", "n/a"}]
         is_twin = dropped & {n.lower() for n in raw.ch_names if n == standard_name(name)}
         if name.lower() in dropped or (standard_name(name).lower() in dropped and not is_twin):
             left_out[name] = "dataset.drop_channels"

@@ -40,7 +40,7 @@ def read_signal_table(path: Path, dataset: Dataset) -> mne.io.BaseRaw:
         )
     marker = _marker_column(table, dataset)
     times = [i for i, name in enumerate(table.columns) if _TIME.fullmatch(name)]
-    clock = [i for i in times[:1] if is_number(table.sample[0][i])]
+    clock = [i for i in times[:1] if any(is_number(row[i]) for row in table.sample)]
     channels = [table.require(name) for name in dataset.channels] or [
         i
         for i, name in enumerate(table.columns)
@@ -62,6 +62,8 @@ def read_signal_table(path: Path, dataset: Dataset) -> mne.io.BaseRaw:
     # Columns that are not EEG may hold anything. They stay, as zeros, to be named as left out.
     signal = np.zeros((len(names), values.shape[1]))
     signal[wanted] = values[: sum(wanted)]
+    if marker is None and not dataset.channels:
+        _refuse_unnamed_markers(signal, names, path)
     sfreq, joins = _timing(values[-1] if clock else None, dataset.sfreq, path)
     return with_markers(signal, eeg_info(names, sfreq, path), markers, joins)
 
@@ -74,6 +76,16 @@ def _marker_column(table: Table, dataset: Dataset) -> int | None:
             if pattern.fullmatch(name):
                 return position
     return None
+
+
+def _refuse_unnamed_markers(signal: np.ndarray, names: list[str], path: Path) -> None:
+    """Codes that were taken for EEG would hand the labels to the encoder."""
+    for name, values in zip(names, signal, strict=True):
+        if 0 < np.mean(values != 0) < 0.1 and (values == values.round()).all():
+            raise InputError(
+                f"{path}: the column '{name}' looks like event codes, not EEG. Name it in "
+                "dataset.marker, or in dataset.drop_channels."
+            )
 
 
 def _timing(stamps: np.ndarray | None, sfreq: float | None, path: Path) -> tuple[float, list[int]]:

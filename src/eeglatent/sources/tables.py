@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -19,7 +20,7 @@ MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
 
 Row = tuple[int, list[str]]  # line number, cells
 
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -27,9 +28,14 @@ def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.strip()))
 
 
+def tidy(cell: object) -> str:
+    """Text without the no-break spaces and padding that exports leave."""
+    return unicodedata.normalize("NFC", str(cell)).replace("\xa0", " ").strip("\0 \t")
+
+
 def event_name(cell: object) -> str:
     """A code or word as an event's name: `2.0` and `2,0` are `2`, and a missing one is empty."""
-    text = str(cell).strip()
+    text = tidy(cell)
     return "" if text.lower() in MISSING else re.sub(r"^(-?\d+)[.,]0*$", r"\1", text)
 
 
@@ -56,18 +62,18 @@ class Table:
             raise InputError(f"{path}: is empty. Export it again, or remove it.")
         line, cells = _first_full_row(sample)
         has_header = sum(map(is_number, cells)) < max(1, len(cells) - 1)
-        self.columns = [cell.strip() for cell in cells] if has_header else []
+        self.columns = list(map(tidy, cells)) if has_header else []
         self._first_line = line + 1 if has_header else line
         self.sample = [cells for line, cells in sample if line >= self._first_line]
 
     def find(self, *names: str) -> int | None:
-        """The position of the first of these columns that exists, in any letter case."""
-        lower = [column.lower() for column in self.columns]
-        for name in map(str.lower, names):
-            if lower.count(name) > 1:
+        """The position of the first of these columns that exists; `Trial Type` is `trial_type`."""
+        keys = list(map(_key, self.columns))
+        for name in names:
+            if keys.count(_key(name)) > 1:
                 raise InputError(f"{self.path}: two columns are named '{name}'. Rename one.")
-            if name in lower:
-                return lower.index(name)
+            if _key(name) in keys:
+                return keys.index(_key(name))
         return None
 
     def require(self, *names: str) -> int:
@@ -97,7 +103,7 @@ class Table:
     def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> np.ndarray:
         """These columns as (rows, columns), with a decimal point or comma but not both."""
         cells = [row[column] for _, row in rows for column in columns]
-        joined = "\0".join(cells)
+        joined = "\0".join(cells).replace("−", "-")
         self._decimal_marks |= {mark for mark in ".," if mark in joined}
         self._refuse_thousands(cells)
         try:
@@ -110,12 +116,14 @@ class Table:
             (line, column, row[column])
             for line, row in rows
             for column in columns
-            if not is_number(row[column]) or np.isinf(float(row[column].replace(",", ".")))
+            if not is_number(row[column])
+            or np.isinf(float(row[column].replace(",", ".").replace("−", "-")))
         )
         name = self.columns[column] if self.columns else column + 1
         raise InputError(
             f"{self.path}, line {line}: column '{name}' holds {cell!r:.40}, which is not a number. "
-            "Correct or remove that row; if it is the last, the file may be cut off."
+            "Correct that row (if it is the last, the file may be cut off), or put a column "
+            "that is no signal in dataset.drop_channels."
         )
 
     def _refuse_thousands(self, cells: list[str]) -> None:
@@ -143,6 +151,10 @@ class Table:
                     f"{self.path}, line {reader.line_num}: is not a row of a table ({error}). "
                     "Check its quotation marks, or export it again."
                 ) from error
+
+
+def _key(name: str) -> str:
+    return re.sub(r"[ _-]", "", name.lower())
 
 
 def _has_content(line: str) -> bool:

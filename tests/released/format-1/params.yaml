@@ -1,0 +1,185 @@
+# Version of this file's layout.
+format: 1
+
+# The recipe that this file began as; a tag on runs.
+recipe: quick
+
+# Where the recordings are and how to read them.
+dataset:
+  name: simulated               # A name for reports and runs.
+  reader: simulated             # files, bids, bath, mindbigdata, moabb or simulated.
+  path: null                    # The folder or file of recordings, which is never changed.
+  credit: 'Simulated data. No score from it says anything about real EEG.'  # Who recorded the data; printed beside every score.
+  include: ['*']                # Read only files whose path matches one of these wildcards.
+  exclude: []                   # Leave out files whose path matches one of these wildcards.
+  subjects: []                  # Read only these subjects; empty for all.
+  pattern: null                 # Regex on the path. Groups subject, session and run name those; others are labels.
+  unit: V                       # kV, V, mV, uV or nV: what the reader's numbers are in; auto judges by amplitude.
+  drop_channels: []             # Channels to leave out.
+  events_from: auto             # sidecar, annotations, stim or none; auto takes the first that has events.
+  skip_bad_files: false         # Go on without recordings that cannot be read or cleaned.
+  copy_limit_gb: 2.0            # Larger data stays where it is, and only its hashes are versioned.
+  sfreq: null                   # Tables and arrays: sampling rate in Hz.
+  channels: []                  # Tables: the columns to read. Arrays: the channels' names.
+  marker: null                  # Tables and arrays: the column or key of the event codes.
+  signal_key: null              # Arrays: the key of the signal.
+  bath_signals: auto            # Bath: raw (.fdt) or preprocessed (FIF); auto prefers raw.
+  moabb_options: {}             # MOABB: arguments of the dataset's class.
+  simulation:                   # The simulated study.
+    subjects: 1                 # Number of subjects.
+    second_sessions: 0          # How many of them come twice.
+    trials: 12                  # Trials in a recording, each perceived, then imagined.
+    channels: 4                 # Number of electrodes.
+    sfreq: 128.0                # Sampling rate in Hz.
+    bad_channels: 0             # Noisy or flat channels planted in each recording.
+    subject_effect: 1.0         # How much subjects differ; 0 for not at all.
+    state_effect: 1.0           # How much perception and imagination differ.
+    concept_effect: 1.0         # How much the three concepts differ.
+    seed: 0                     # Seed of the simulation.
+
+# What the events mean.
+events:
+  rules:                        # The first rule that fits an event labels it. With none, events keep their names.
+    - {regex: 'perception/(?P<modality>image|text)/(?P<concept>\w+)', labels: {state: perception}, length_s: 3.0}
+    - {regex: 'perception/(?P<modality>audio)/(?P<concept>\w+)', labels: {state: perception}, length_s: 2.0}
+    - {regex: 'imagination/(?P<modality>\w+)/(?P<concept>\w+)', labels: {state: imagination}, length_s: 4.0, same_trial: true}
+  target: concept               # The label that ranks models; null for the first.
+  block_marker: null            # Regex for the event that starts a block.
+
+# What is done to each recording, in this order.
+cleaning:
+  sfreq: 128.0                  # Resample to this rate; null keeps the rate.
+  notch_hz: 50.0                # Mains frequency; null for no notch.
+  highpass_hz: 0.1              # Lower edge of the band; null for none.
+  lowpass_hz: 40.0              # Upper edge of the band; null for none.
+  flat_ratio: 0.05              # A second this much quieter than the rest is flat; 0 turns the test off.
+  reference: robust             # robust (PyPREP, with interpolation), average or none.
+  ransac: true                  # PyPREP also tests each channel against its neighbours.
+  max_bad_share: 0.3            # Most channels that may be interpolated.
+  over_limit: warn              # With more bad channels: warn and interpolate none, or stop.
+  ica: false                    # Remove independent components that follow the eye channels.
+  ica_components: 20            # Most components to fit.
+  eye_channels: [Fp1, Fp2]      # The channels nearest the eyes.
+  fit_s: 120.0                  # Seconds, spread over the recording, that PyPREP and ICA fit on; null for all.
+  seed: 0                       # Seed of RANSAC and ICA.
+
+# How epochs are cut.
+epochs:
+  start_s: 0.0                  # Start of an epoch after its event; may be negative.
+  length_s: 2.0                 # Length of an epoch whose rule gives none.
+  max_length_s: 0.5             # Shorten longer epochs to this.
+  unequal: cut                  # Epochs of several lengths: cut to the shortest, or pad with zeros to the longest.
+  overlap: keep                 # keep or drop an epoch that begins before the last one ends.
+  window_s: null                # Divide each epoch into windows this long.
+  window_overlap: 0.5           # Share of a window that the next repeats, where no padding is needed.
+  limit_gb: 20.0                # Refuse to write a larger epoch store.
+
+# Training, validation and test parts.
+split:
+  by: trial                     # What stays whole on one side: trial, recording or subject.
+  validation: 0.09              # Share for validation.
+  test: 0.1                     # Share for the test, which decides nothing.
+  seed: 0                       # Seed of the split.
+
+# Scaling, fitted on the training part.
+scaling:
+  method: zscore                # By channel: zscore, or range for -1 to 1.
+  winsorise: 1.0                # Percent clipped at each end first; 0 for none.
+
+# The models to train, each with its settings.
+models:
+  a-cae:
+    width: 8
+    latent_size: 16
+  b-lstm:
+    width: 8
+    latent_size: 16
+    temporal_filters: 2
+    temporal_kernel: 5
+    layers: 1
+  b-transformer:
+    width: 8
+    latent_size: 16
+    temporal_filters: 2
+    temporal_kernel: 5
+    layers: 1
+    heads: 2
+    feedforward: 16
+  veegnet2:
+    latent_size: 2
+  semantic-dbn:
+    features: 4
+  riemanispectranet-plus:
+    cnn_width: 4
+    stft_size: 16
+    low_hz: 5
+    width: 2
+    latent_size: 2
+    window: 16
+    segment: 32
+    rank: 2
+  concord:
+    peak_axes: 4
+    covariance_axes: 4
+    evoked_axes: 8
+
+# Training, unless a model's `training` overrides it.
+training:
+  max_epochs: 2                 # Most training epochs; 0 leaves the weights untrained.
+  steps_per_epoch: 3            # Cap on the steps of a training epoch.
+  batch_size: 8                 # Epochs in a batch.
+  crop_s: 1.0                   # Train on random stretches this long.
+  optimiser: adam               # adam, adamw, sgd or rmsprop.
+  learning_rate: 0.002          # Initial learning rate.
+  weight_decay: 1.0e-05         # Weight decay.
+  plateau_patience: 3           # Lower the rate after this many training epochs without a better validation loss.
+  plateau_factor: 0.5           # What the rate is then multiplied by.
+  stop_patience: 7              # Stop after this many without a better one.
+  pairs: 8                      # Averaged pairs added for each training example.
+  pair_within: [subject, state]  # Columns that both epochs of a pair share.
+  device: auto                  # auto, cpu, cuda or mps.
+  devices: 1                    # GPUs, or CPU processes, that train one model together.
+  precision: '32'               # 32, bf16-mixed or 16-mixed.
+  seed: 0                       # Seed of the weights and the batches.
+
+# The Optuna search.
+sweep:
+  trials: 0                     # Trials that the study should hold; 0 runs none.
+  objective: probe              # probe, ari or nmi; or, without labels, consistency or reconstruction.
+  sampler: tpe                  # tpe, or grid for every combination in turn.
+  max_epochs: 2                 # Most training epochs of a trial.
+  startup_trials: 2             # Trials before TPE and pruning set in.
+  storage: null                 # Optuna storage URL; null for optuna.db in the study.
+  seed: 0                       # Seed of the sampler.
+  space:                        # `model`, its settings and training keys. A setting applies to models that have it.
+    model: {choices: [a-cae]}
+    width: {choices: [2, 4]}
+    latent_size: {choices: [4, 8]}
+
+# Scores and controls.
+evaluation:
+  folds: 3                      # Folds of every cross-validation.
+  permutations: 99              # Permutations behind each p-value.
+  alpha: 0.01                   # A label counts as decodable at or below this p.
+  cluster_on: all               # Epochs for k-means: all or test.
+  transfer:                     # Labels to cross, each with the values to train on; [] holds out each in turn.
+    modality: []
+    state: [perception]
+  masking: none                 # Which models are probed with bands, regions and times masked: best, all or none.
+  reconstruction_limit: null    # The verdict says whether the error is within this share of the signal's power.
+  reconstruction_by_subject: false  # Errors by subject at 0.5-4 and 5-20 Hz, and each class's mean traces.
+  feature_analyses: false       # Correlation, pruning, ANOVA, hierarchical and PCA clusters, subject vectors.
+  manifolds: false              # Score t-SNE and UMAP of the signals, and draw 3D views.
+  latent_classifier: null       # A 2D CNN on the latent map of each autoencoder; {} for the paper's.
+  region_table: null            # kNN, SVM and belief network by scalp region; {} for the poster's.
+  seed: 0                       # Seed of folds, permutations and k-means.
+
+# Figures.
+report:
+  projections: []               # Maps of the embeddings: tsne, umap, both or neither.
+  max_points: 400               # Most epochs on a map.
+
+# Where work runs. No stage reruns when this changes.
+compute:
+  workers: 1                    # Local processes. null: for cleaning, what fits; for trials, one a GPU.
+  scheduler: null               # Address of a Dask scheduler to use instead.
