@@ -49,6 +49,7 @@ events:
 # What is done to each recording, in this order.
 cleaning:
   sfreq: 128.0                  # Resample to this rate; null keeps the rate.
+  resampler: polyphase          # polyphase, a piece at a time; or MNE's fft, which loads the whole recording.
   notch_hz: 50.0                # Mains frequency; null for no notch.
   highpass_hz: 0.1              # Lower edge of the band; null for none.
   lowpass_hz: 40.0              # Upper edge of the band; null for none.
@@ -123,6 +124,7 @@ models:
     pooling: max
     temporal_filters: 4
     temporal_kernel: 17
+    fast_layers: true
   b-lstm:
     training: {}
     width: 32
@@ -133,6 +135,7 @@ models:
     layers: 1
     temporal_filters: 4
     temporal_kernel: 17
+    fast_layers: true
   b-transformer:
     training: {}
     width: 32
@@ -146,6 +149,7 @@ models:
     attention_dropout: 0.0
     temporal_filters: 4
     temporal_kernel: 17
+    fast_layers: true
   concord:
     training: {}
     adapt_by: recording
@@ -154,7 +158,7 @@ models:
     evoked_axes: 160
     flatten_hz: 3.0
     shrinkage: 0.3
-    ridge: 2.0
+    ridge: 5.0
     evoked_weight: 8.0
 
 # Training, unless a model's `training` overrides it.

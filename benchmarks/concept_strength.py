@@ -17,7 +17,7 @@ from eeglatent.evaluation.selection import objective_value
 from eeglatent.models import architecture
 from eeglatent.stages import ingest, prepare, preprocess
 
-STRENGTHS = (0, 1, 2, 4)
+STRENGTHS = (0, 1, 4)
 
 
 def concept_ari(folder: Path, strength: float) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """A training step, against the same network layer by layer in torch.nn."""
 
-import copy
 from collections.abc import Callable
 
 import torch
@@ -8,14 +7,6 @@ import torch
 from benchmarks.measuring import alone, in_turns
 from eeglatent.models import build
 from eeglatent.models.base import Network
-
-
-def plain_copy(network: Network) -> Network:
-    network = copy.deepcopy(network)
-    for module in network.modules():
-        if hasattr(module, "plain"):
-            module.forward = module.plain
-    return network
 
 
 def stepper(network: Network, batch: int, shape: tuple[int, int]) -> Callable[[], None]:
@@ -53,8 +44,7 @@ def run() -> None:
         ("veegnet1", 32, (22, 512)),
         ("veegnet2", 32, (22, 512)),
     ]:
-        network = build(model, *shape)
-        compare(model, plain_copy(network), network, batch, shape)
+        compare(model, build(model, *shape, fast_layers=False), build(model, *shape), batch, shape)
     # A stock layer with dropout also drops attention weights, which rules out the fused kernel.
     stock = build("a-transformer", 124, 512, dropout=0.1, attention_dropout=0.1)
     compare(

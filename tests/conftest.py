@@ -35,6 +35,13 @@ def quiet_mne():
     mne.set_log_level("ERROR")
 
 
+@pytest.fixture(autouse=True)
+def forget_mlflow_paths():
+    """MLflow remembers a run's folder by its id, and copies of a study share their runs' ids."""
+    if cache := sys.modules.get("mlflow.tracking._tracking_service.utils"):
+        cache._artifact_repos_cache.clear()
+
+
 @pytest.fixture
 def cli(monkeypatch, capsys):
     """Run the command in this process. Returns its exit status, output and errors."""

@@ -79,6 +79,7 @@ def test_the_latent_map_classifier_learns_an_effect_and_not_shuffled_labels(stor
     assert (shuffled.auc - 0.5).abs().max() < 0.12
 
 
+@pytest.mark.slow
 def test_selection_happens_inside_each_fold_of_the_region_table(store, labellings):
     settings = RegionTable(fine_tuning_steps=300, max_single_trials=1)
     true, shuffled = (

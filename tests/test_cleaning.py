@@ -132,6 +132,17 @@ def test_resampling_in_pieces_equals_resampling_whole(monkeypatch, up, down):
     np.testing.assert_allclose(pieces, whole, atol=1e-12)
 
 
+def test_the_polyphase_resampler_agrees_with_mnes_fft():
+    raw, band = writers.pulsed(), {"highpass_hz": 1, "lowpass_hz": 35}
+    quick, exact = (
+        cleaned(raw, resampler=name, **band)[0].raw.get_data() for name in ("polyphase", "fft")
+    )
+    np.testing.assert_allclose(
+        exact, raw.copy().resample(128).notch_filter(50).filter(1, 35).get_data(), atol=1e-12
+    )
+    assert 0.999 < np.corrcoef(quick[:, 128:-128].ravel(), exact[:, 128:-128].ravel())[0, 1] < 1
+
+
 def test_a_recording_past_the_limit_is_refused_before_it_is_loaded():
     with pytest.raises(InputError, match="over the limit of 400,000,000"):
         resampling.load_resampled(as_recording(writers.pulsed()), 1e7, 1)

@@ -74,7 +74,7 @@ def test_an_edit_reruns_exactly_the_stages_that_use_it(study, tmp_path):
     assert repro(edit(study, {"compute": {"workers": 2}})) == ["check"]
     assert repro(edit(study, {"report": {"max_points": 50}}), "report") == ["check", "report"]
     shutil.copytree(ROOT / "src", tmp_path / "src")
-    with (tmp_path / "src/eeglatent/epochs/cutting.py").open("a") as file:
+    with (tmp_path / "src/eeglatent/epochs/preparing.py").open("a") as file:
         file.write("# edited\n")
     assert repro(study, PYTHONPATH=str(tmp_path / "src")) == ["check", "prepare"]
 
@@ -95,8 +95,9 @@ def test_an_experiment_logs_to_the_same_store(study):
     identity = {
         f"GIT_{who}_{key}": "test" for who in ("AUTHOR", "COMMITTER") for key in ("NAME", "EMAIL")
     }
+    before = len(open_registry(study.root).versions())
     shell(study.root, "dvc", "exp", "run", "--temp", "-S", "models.a-cae.width=5", **identity)
-    assert len(open_registry(study.root).versions()) == 3
+    assert len(open_registry(study.root).versions()) == before + 1
     assert load_encoder("eeg-encoder@a-cae", study=study.root).settings["width"] == 5
 
 

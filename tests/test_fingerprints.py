@@ -8,8 +8,8 @@ from eeglatent.stages.fingerprints import PACKAGE, files_used
     ("file", "stages"),
     [
         ("sources/simulation.py", {"ingest"}),
-        ("epochs/cutting.py", {"prepare"}),
-        ("training/task.py", {"train", "sweep", "evaluate", "report", "promote"}),
+        ("epochs/cutting.py", {"prepare", "promote"}),
+        ("training/task.py", {"train", "sweep", "evaluate", "promote"}),
         ("search/trials.py", {"sweep"}),
         ("report/page.html", {"report"}),
         ("tracking/packaging.py", {"promote"}),

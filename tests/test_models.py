@@ -153,6 +153,20 @@ def test_fast_layers_equal_plain_ones_with_gradients(monkeypatch, layer, fast, s
         torch.testing.assert_close(first.state_dict(), second.state_dict())
 
 
+@pytest.mark.parametrize("model", ["b-cae", "veegnet1"])
+def test_the_plain_layers_can_be_chosen(model):
+    def run(fast_layers):
+        torch.manual_seed(0)
+        network = build(model, 4, 64, fast_layers=fast_layers, **SMALL[model]).eval()
+        with torch.profiler.profile() as profile:
+            output = network(torch.randn(2, 4, 64))
+        return output, any(event.name == "aten::conv_transpose2d" for event in profile.events())
+
+    (fast, fast_convolves), (plain, plain_convolves) = run(True), run(False)
+    assert (fast_convolves, plain_convolves) == (False, True)
+    torch.testing.assert_close(fast, plain)
+
+
 def test_transformers_use_the_fused_attention_kernel():
     def operations(**settings):
         network = build("a-transformer", 4, 32, dropout=0.1, **SMALL["a-transformer"], **settings)

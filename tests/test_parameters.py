@@ -133,7 +133,12 @@ CHANGES = {
 #: Parameters whose effect needs a study, a server or a recipe, and the file that shows it.
 ELSEWHERE = {
     "test_bath.py": ["dataset.bath_signals"],
-    "test_cleaning.py": ["dataset.skip_bad_files", "dataset.copy_limit_gb", "cleaning.over_limit"],
+    "test_cleaning.py": [
+        "dataset.skip_bad_files",
+        "dataset.copy_limit_gb",
+        "cleaning.over_limit",
+        "cleaning.resampler",
+    ],
     "test_other_datasets.py": ["dataset.moabb_options"],
     "test_config.py": ["dataset.path"],
     "test_report.py": [
@@ -163,6 +168,7 @@ ELSEWHERE = {
         for key in ("name", "regex", "where", "labels", "length_s", "same_trial", "tile")
     ],
     "test_evaluation.py": ["models.adapt_by"],
+    "test_models.py": ["models.fast_layers"],
     "test_training.py": ["training.device"],
     "test_sweep.py": [
         *(

@@ -185,6 +185,22 @@ def test_arrays_take_their_keys_and_rate_from_the_description(tmp_path, monkeypa
         read_all(tmp_path, **described)
 
 
+@pytest.mark.parametrize(
+    ("name", "subject", "session"),
+    [
+        ("p300/subject2/session3/a", "2", "3"),
+        ("s1/sub-ab_ses-x_task-y", "ab", "x"),
+        ("P07_rest", "07", "1"),
+        ("controls/a", "controls", "1"),
+    ],
+)
+def test_subject_and_session_come_from_the_path(tmp_path, name, subject, session):
+    (path := tmp_path / f"{name}_raw.fif").parent.mkdir(parents=True, exist_ok=True)
+    writers.pulsed().save(path)
+    fields = read_all(tmp_path)[0].source.fields
+    assert (fields["subject"], fields["session"]) == (subject, session)
+
+
 def test_a_split_fif_is_one_recording(tmp_path):
     writers.pulsed(seconds=200).save(tmp_path / "a_raw.fif", split_size="1.5MB")
     (recording,) = read_all(tmp_path)

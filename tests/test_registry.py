@@ -140,6 +140,7 @@ def test_repeating_a_run_registers_no_duplicate(study):
     assert (len(open_registry(study.root).versions()), len(runs(study))) == (1, 1)
 
 
+@pytest.mark.slow
 def test_a_better_model_wins_a_worse_one_does_not_and_a_person_overrules(study, cli):
     study = add_concord(study)
     assert (champion(study).number, champion(study).tags["name"]) == (2, "concord")
@@ -160,6 +161,7 @@ def test_a_better_model_wins_a_worse_one_does_not_and_a_person_overrules(study, 
         assert words in output
 
 
+@pytest.mark.slow
 def test_scores_from_other_data_never_compete(study, capsys):
     study = add_concord(study)
     study = edit(study, {"split": {"seed": 1}, "models": {"a-cae": NARROW}})
@@ -170,6 +172,7 @@ def test_scores_from_other_data_never_compete(study, capsys):
     assert "scored on other data" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_a_version_that_gives_other_numbers_is_not_promoted(study, monkeypatch):
     study = add_concord(study)
     monkeypatch.undo()
@@ -203,7 +206,7 @@ def test_an_interruption_while_publishing_loses_nothing(study, monkeypatch, step
 @pytest.mark.parametrize("lost", [["mlflow.db"], ["mlruns"], ["mlflow.db", "mlruns"]])
 def test_a_lost_store_is_restored_from_the_bundles(study, lost):
     bundle_id = champion(study).tags["bundle_id"]
-    moved = study.root.with_name("moved")  # MLflow keeps a connection to each path it has seen
+    moved = study.root.with_name("moved")  # MLflow keeps connections open
     shutil.copytree(study.root, moved, ignore=shutil.ignore_patterns(*lost))
     run_stages(Study(moved), "check")
     assert load_encoder(study=moved).bundle_.id == bundle_id

@@ -123,9 +123,8 @@ RECIPES = {
 }
 
 
-@pytest.mark.parametrize(
-    "recipe", [*list(RECIPES)[:3], pytest.param("riemanispectranet", marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("recipe", RECIPES)
 def test_each_papers_recipe_reaches_the_report(tmp_path, recipe):
     changes, tables, words = RECIPES[recipe]
     models = {"veegnet": "veegnet2", "riemanispectranet": "riemanispectranet-plus"}

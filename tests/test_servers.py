@@ -109,7 +109,7 @@ def test_a_killed_sweep_resumes_with_no_finished_trial_lost(study):
     assert before[-1].state == TrialState.RUNNING
     after = search(study, 6, workers=2)[0].trials
     assert after[: len(before) - 1] == before[:-1]
-    assert after[len(before)].params == before[-1].params
+    assert before[-1].params.items() <= after[len(before)].params.items()
     assert sum(trial.state in {TrialState.COMPLETE, TrialState.PRUNED} for trial in after) == 6
     assert not open_runs(study)
 

@@ -24,7 +24,12 @@ def clean(recording: Recording, settings: Cleaning, unit: str) -> tuple[Recordin
     with quietly("mne", "pyprep"):
         size = units.amplitude(units.excerpts(recording))
         unit = units.likely_unit(size) if unit == "auto" else unit
-        cleaned = load_resampled(recording, settings.sfreq or recording.sfreq, units.VOLTS[unit])
+        cleaned = load_resampled(
+            recording,
+            settings.sfreq or recording.sfreq,
+            units.VOLTS[unit],
+            settings.resampler == "fft",
+        )
         cleaned.notes += filter(None, [units.unit_doubt(size, unit)])
         cleaned.bad_spans["flat"] = find_flat(cleaned, settings.flat_ratio)
         usable = usable_samples(cleaned)

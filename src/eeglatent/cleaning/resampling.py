@@ -16,7 +16,9 @@ WINDOW = ("kaiser", 8.0)  # 80 dB against aliasing
 REACH = 10  # of scipy's filter, in samples at the lower rate
 
 
-def load_resampled(recording: Recording, sfreq: float, to_volts: float) -> Recording:
+def load_resampled(
+    recording: Recording, sfreq: float, to_volts: float, by_fft: bool = False
+) -> Recording:
     """The recording in volts at `sfreq`, with its events and spans on the new time axis.
 
     Each continuous stretch is resampled on its own, and starts on a whole new sample.
@@ -33,7 +35,8 @@ def load_resampled(recording: Recording, sfreq: float, to_volts: float) -> Recor
         )
     signal = np.empty(shape)
     for (start, stop), first, last in zip(stretches, starts, starts[1:], strict=False):
-        _resample_stretch(recording, int(start), int(stop), ratio, signal[:, first:last])
+        resample = _by_fft if by_fft else _in_pieces
+        resample(recording, int(start), int(stop), ratio, signal[:, first:last])
     signal *= to_volts
 
     old_starts_s = stretches[:, 0] / recording.sfreq
@@ -58,7 +61,15 @@ def load_resampled(recording: Recording, sfreq: float, to_volts: float) -> Recor
     )
 
 
-def _resample_stretch(
+def _by_fft(recording: Recording, start: int, stop: int, ratio: Fraction, out: np.ndarray) -> None:
+    whole = recording.raw.get_data(start=start, stop=stop)
+    _require_finite(whole, recording, start)
+    whole = mne.filter.resample(whole, ratio.numerator, ratio.denominator, npad="auto")
+    # MNE rounds the new length, where we round it up.
+    out[:] = np.pad(whole, [(0, 0), (0, out.shape[1] - whole.shape[1])], mode="edge")
+
+
+def _in_pieces(
     recording: Recording, start: int, stop: int, ratio: Fraction, out: np.ndarray
 ) -> None:
     up, down = ratio.numerator, ratio.denominator

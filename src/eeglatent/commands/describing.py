@@ -21,7 +21,10 @@ def describe(name: str | None, data: Path | None) -> tuple[Values, str]:
     name = name or ("files" if data else "simulated")
     values = read_description(name)
     if data is not None:
-        values = merge(values, {"dataset": {"path": str(data.expanduser().resolve())}})
+        data = data.expanduser()
+        # A file may be a link, as in DataLad, whose target has another name and no sidecars.
+        path = data.resolve() if data.is_dir() else data.parent.resolve() / data.name
+        values = merge(values, {"dataset": {"path": str(path)}})
     dataset = parse_description(values, name).dataset
     if dataset.reader == "moabb":
         values = merge(describe_moabb(dataset), values)

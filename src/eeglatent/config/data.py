@@ -7,6 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from eeglatent.config.section import Section, option
 
+MAX_EPOCH_S = 120
 #: Columns of the epoch table that a label may not replace.
 RESERVED = (
     *("recording", "subject", "session", "run", "block", "trial", "window"),
@@ -34,10 +35,19 @@ def _check_regex(pattern: str) -> str:
     return pattern
 
 
+def _check_seconds(seconds: float) -> float:
+    if abs(seconds) > MAX_EPOCH_S:
+        raise ValueError(
+            f"{seconds:g} is over the limit of {MAX_EPOCH_S}. Give it in seconds, not ms."
+        )
+    return seconds
+
+
 def _as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+Seconds = Annotated[float, AfterValidator(_check_seconds)]
 Regex = Annotated[str, AfterValidator(_check_regex)]
 Label = Annotated[str, AfterValidator(check_label)]
 Names = Annotated[list[str], BeforeValidator(_as_list)]
@@ -101,7 +111,7 @@ class Rule(Section):
     regex: Regex | None = option(None, "Or a regex for the whole name; its groups become labels.")
     where: dict[str, Names] = option({}, "Only in these recordings, such as {run: [3, 7]}.")
     labels: dict[Label, str] = option({}, "What the event means, such as {hand: left}.")
-    length_s: float | None = option(None, "Its epochs' length, if not epochs.length_s.", gt=0)
+    length_s: Seconds | None = option(None, "Its epochs' length, if not epochs.length_s.", gt=0)
     same_trial: bool = option(False, "The event continues the trial of the one before it.")
     tile: bool = option(False, "Fill the event's duration with epochs, all of one trial.")
 
@@ -128,6 +138,9 @@ class Events(Section):
 
 class Cleaning(Section):
     sfreq: float | None = option(128.0, "Resample to this rate; null keeps the rate.", ge=16)
+    resampler: Literal["polyphase", "fft"] = option(
+        "polyphase", "polyphase, a piece at a time; or MNE's fft, which loads the whole recording."
+    )
     notch_hz: float | None = option(50.0, "Mains frequency; null for no notch.", gt=1)
     highpass_hz: float | None = option(0.1, "Lower edge of the band; null for none.", ge=0.01)
     lowpass_hz: float | None = option(40.0, "Upper edge of the band; null for none.", gt=0)
@@ -160,16 +173,16 @@ class Cleaning(Section):
 
 
 class Epoching(Section):
-    start_s: float = option(0.0, "Start of an epoch after its event; may be negative.")
-    length_s: float = option(2.0, "Length of an epoch whose rule gives none.", gt=0)
-    max_length_s: float | None = option(None, "Shorten longer epochs to this.", gt=0)
+    start_s: Seconds = option(0.0, "Start of an epoch after its event; may be negative.")
+    length_s: Seconds = option(2.0, "Length of an epoch whose rule gives none.", gt=0)
+    max_length_s: Seconds | None = option(None, "Shorten longer epochs to this.", gt=0)
     unequal: Literal["cut", "pad"] = option(
         "cut", "Epochs of several lengths: cut to the shortest, or pad with zeros to the longest."
     )
     overlap: Literal["keep", "drop"] = option(
         "keep", "keep or drop an epoch that begins before the last one ends."
     )
-    window_s: float | None = option(None, "Divide each epoch into windows this long.", gt=0)
+    window_s: Seconds | None = option(None, "Divide each epoch into windows this long.", gt=0)
     window_overlap: float = option(
         0.5, "Share of a window that the next repeats, where no padding is needed.", ge=0, le=0.9
     )

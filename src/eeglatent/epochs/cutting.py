@@ -7,11 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.config.data import Epoching, Events
-from eeglatent.errors import InputError
 from eeglatent.sources.labels import label_events, label_names, path_labels
 from eeglatent.sources.recording import Recording
-
-MAX_EPOCH_S = 120
 
 
 def n_samples(seconds: float, sfreq: float) -> int:
@@ -33,11 +30,6 @@ def common_length_s(recordings: Sequence[Recording], events: Events, settings: E
             label_events(recording.events, recording.source.fields, events), settings
         )
     ] or [min(settings.length_s, settings.max_length_s or np.inf)]
-    if max(lengths) > MAX_EPOCH_S:
-        raise InputError(
-            f"params.yaml: an epoch of {max(lengths):g} s is over the limit of {MAX_EPOCH_S} s. "
-            "Lengths (epochs.length_s, and length_s in events.rules) are in seconds, not ms."
-        )
     return min(lengths) if settings.unequal == "cut" else max(lengths)
 
 

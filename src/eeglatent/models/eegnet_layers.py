@@ -18,15 +18,16 @@ MAX_COMMUTED_SAMPLES = 2048
 class TemporalNormSpatial(nn.Module):
     """(epochs, channels, padded samples) to (epochs, WIDTH, samples)."""
 
-    def __init__(self, n_channels: int, kernel: int) -> None:
+    def __init__(self, n_channels: int, kernel: int, fast: bool = True) -> None:
         super().__init__()
+        self.fast = fast
         self.temporal = nn.Conv2d(1, FILTERS, (1, kernel), bias=False)
         self.norm = nn.BatchNorm2d(FILTERS)
         self.spatial = nn.Conv2d(FILTERS, WIDTH, (n_channels, 1), groups=FILTERS, bias=False)
 
     def forward(self, x: Tensor) -> Tensor:
         is_short = x.shape[2] <= MAX_COMMUTED_SAMPLES
-        return self.commuted(x) if x.device.type == "cpu" and is_short else self.plain(x)
+        return self.commuted(x) if self.fast and x.is_cpu and is_short else self.plain(x)
 
     def plain(self, x: Tensor) -> Tensor:
         return self.spatial(self.norm(self.temporal(x[:, None])))[:, :, 0]
@@ -52,8 +53,9 @@ class TemporalNormSpatial(nn.Module):
 class SpatialNormTemporal(nn.Module):
     """(epochs, WIDTH, samples + 1) to (epochs, channels, samples)."""
 
-    def __init__(self, n_channels: int, kernel: int) -> None:
+    def __init__(self, n_channels: int, kernel: int, fast: bool = True) -> None:
         super().__init__()
+        self.fast = fast
         self.spatial = nn.ConvTranspose2d(
             WIDTH, FILTERS, (n_channels, 1), groups=FILTERS, bias=False
         )
@@ -63,7 +65,7 @@ class SpatialNormTemporal(nn.Module):
         )
 
     def forward(self, h: Tensor) -> Tensor:
-        return self.commuted(h) if h.device.type == "cpu" else self.plain(h)
+        return self.commuted(h) if self.fast and h.is_cpu else self.plain(h)
 
     def plain(self, h: Tensor) -> Tensor:
         return self.temporal(self.norm(self.spatial(h[:, :, None])))[:, 0]

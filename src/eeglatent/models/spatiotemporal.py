@@ -19,13 +19,16 @@ TILE_VALUES = 2**20
 class TemporalThenSpatial(nn.Module):
     """(epochs, channels, samples) to (epochs, width, samples)."""
 
-    def __init__(self, n_channels: int, filters: int, kernel: int, width: int) -> None:
+    def __init__(
+        self, n_channels: int, filters: int, kernel: int, width: int, fast: bool = True
+    ) -> None:
         super().__init__()
+        self.fast = fast
         self.temporal = nn.Conv2d(1, filters, (1, kernel), padding="same")
         self.spatial = nn.Conv2d(filters, width, (n_channels, 1))
 
     def forward(self, x: Tensor) -> Tensor:
-        return self.tiled(x) if x.device.type == "cpu" else self.plain(x)
+        return self.tiled(x) if self.fast and x.is_cpu else self.plain(x)
 
     def plain(self, x: Tensor) -> Tensor:
         return self.spatial(self.temporal(x[:, None]).relu()).relu()[:, :, 0]
@@ -54,14 +57,17 @@ class TemporalThenSpatial(nn.Module):
 class SpatialThenTemporal(nn.Module):
     """(epochs, width, samples) to (epochs, channels, samples)."""
 
-    def __init__(self, n_channels: int, filters: int, kernel: int, width: int) -> None:
+    def __init__(
+        self, n_channels: int, filters: int, kernel: int, width: int, fast: bool = True
+    ) -> None:
         super().__init__()
+        self.fast = fast
         self.spatial = nn.ConvTranspose2d(width, filters, (n_channels, 1))
         self.norm = nn.LayerNorm(filters)
         self.temporal = nn.Conv2d(filters, 1, (1, kernel), padding="same")
 
     def forward(self, h: Tensor) -> Tensor:
-        return self.tiled(h) if h.device.type == "cpu" else self.plain(h)
+        return self.tiled(h) if self.fast and h.is_cpu else self.plain(h)
 
     def plain(self, h: Tensor) -> Tensor:
         maps = self.spatial(h[:, :, None]).relu()

@@ -90,11 +90,16 @@ class ACae(Architecture):
 class BCae(ACae):
     temporal_filters: int = option(32, "Filters of the temporal convolution.", ge=2)
     temporal_kernel: Odd = option(33, "Their length, in samples.")
+    fast_layers: bool = option(True, "On a CPU, a quicker order of the same sums; false for plain.")
 
     def first_layers(self, n_channels: int) -> list[nn.Module]:
         return [
             TemporalThenSpatial(
-                n_channels, self.temporal_filters, self.temporal_kernel, self.width
+                n_channels,
+                self.temporal_filters,
+                self.temporal_kernel,
+                self.width,
+                self.fast_layers,
             ),
             *self.convolution(self.width, 2 * self.width),
             *self.convolution(2 * self.width, 2 * self.width),
@@ -102,7 +107,13 @@ class BCae(ACae):
 
     def last_layers(self, n_channels: int) -> list[nn.Module]:
         return [
-            SpatialThenTemporal(n_channels, self.temporal_filters, self.temporal_kernel, self.width)
+            SpatialThenTemporal(
+                n_channels,
+                self.temporal_filters,
+                self.temporal_kernel,
+                self.width,
+                self.fast_layers,
+            )
         ]
 
 

@@ -13,12 +13,13 @@ from eeglatent.models.eegnet_layers import WIDTH, SpatialNormTemporal, TemporalN
 MIN_SAMPLES = 64
 
 
-def eegnet(n_channels: int, kernels: tuple[int, int], same: bool, dropout: float) -> nn.Module:
-    """Without `same`, each even kernel makes its output one sample longer."""
+def eegnet(n_channels: int, kernels: tuple[int, int], settings: "VEegNet1") -> nn.Module:
+    """Without `same_padding`, each even kernel makes its output one sample longer."""
+    same, dropout = settings.same_padding, settings.dropout
     temporal, depthwise = (nn.ZeroPad1d((k // 2 - same, k // 2)) for k in kernels)
     return nn.Sequential(
         temporal,
-        TemporalNormSpatial(n_channels, kernels[0]),
+        TemporalNormSpatial(n_channels, kernels[0], settings.fast_layers),
         nn.BatchNorm1d(WIDTH),
         nn.ELU(),
         nn.AvgPool1d(4),
@@ -38,7 +39,8 @@ def pooled_length(n_times: int, same: bool) -> int:
     return n_times // 32 if same else ((n_times + 1) // 4 + 1) // 8
 
 
-def mirrored_eegnet(shape: Shape, latent: int, dropout: float) -> nn.Module:
+def mirrored_eegnet(shape: Shape, settings: "VEegNet1") -> nn.Module:
+    latent, dropout = settings.latent_size, settings.dropout
     short = pooled_length(shape.n_times, same=False)
     return nn.Sequential(
         nn.Linear(latent, WIDTH * short),
@@ -53,7 +55,7 @@ def mirrored_eegnet(shape: Shape, latent: int, dropout: float) -> nn.Module:
         nn.Upsample(shape.n_times + 1),
         nn.ELU(),
         nn.BatchNorm1d(WIDTH),
-        SpatialNormTemporal(shape.n_channels, 64),
+        SpatialNormTemporal(shape.n_channels, 64, settings.fast_layers),
     )
 
 
@@ -69,12 +71,11 @@ class VariationalEegNet(Network):
             )
         self.settings = settings
         self.branches = nn.ModuleList(
-            eegnet(shape.n_channels, kernels, settings.same_padding, settings.dropout)
-            for kernels in settings.kernels
+            eegnet(shape.n_channels, kernels, settings) for kernels in settings.kernels
         )
         width = len(self.branches) * WIDTH * pooled_length(shape.n_times, settings.same_padding)
         self.to_posterior = nn.Linear(width, 2 * settings.latent_size)
-        self.decoder = mirrored_eegnet(shape, settings.latent_size, settings.dropout)
+        self.decoder = mirrored_eegnet(shape, settings)
         self.classifier = settings.classifier(shape.n_classes)
 
     def posterior(self, x: Tensor) -> Tensor:
@@ -119,6 +120,7 @@ class VEegNet1(Architecture):
     )
     kl_weight: float = option(1.0, "Weight of the KL term, beside 1 for reconstruction.", ge=0)
     classifier_weight: float = option(1.0, "Weight of the classifier's loss.", ge=0)
+    fast_layers: bool = option(True, "On a CPU, a quicker order of the same sums; false for plain.")
 
     def build(self, shape: Shape) -> Network:
         return VariationalEegNet(shape, self)

@@ -16,10 +16,15 @@ _NO_RECORDING = re.compile(
     r"|.*_split-(?!0*1_)\d+_.*",
     re.IGNORECASE,
 )
+#: For each field, the surest pattern first.
 _IN_PATH = {
-    "subject": r"sub-([a-z0-9]+)|(?:subject|subj|sub|participant|s|p)[-_ ]?(\d+)(?=[/_.r -])",
-    "session": r"ses-([a-z0-9]+)|(?:session|sess|ses)[-_ ]?(\d+)",
-    "run": r"run[-_ ]?(\d+)",
+    "subject": [
+        r"sub-([a-z0-9]+)",
+        r"(?:subject|subj|sub|participant)[-_ ]?(\d+)",
+        r"(?:s|p(?!300))(\d+)(?=[/_.r -])",
+    ],
+    "session": [r"ses-([a-z0-9]+)", r"(?:session|sess|ses)[-_ ]?(\d+)"],
+    "run": [r"run[-_ ]?(\d+)"],
 }
 
 
@@ -84,7 +89,10 @@ def _guess_fields(file: Path, root: Path) -> dict[str, str]:
     inside = file.relative_to(root)
     fields = {"subject": inside.parts[0]} if len(inside.parts) > 1 else {}
     text = inside.as_posix() if fields else "/".join(file.parts[-3:])
-    for key, pattern in _IN_PATH.items():
-        if found := re.search(rf"(?:^|[/_ -])(?:{pattern})", text, re.IGNORECASE):
-            fields[key] = next(group for group in found.groups() if group)
+    for key, patterns in _IN_PATH.items():
+        matches = (
+            re.search(rf"(?:^|[/_ -]){pattern}", text, re.IGNORECASE) for pattern in patterns
+        )
+        if found := next(filter(None, matches), None):
+            fields[key] = found[1]
     return fields

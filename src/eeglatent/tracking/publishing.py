@@ -51,7 +51,7 @@ def _publish_model(
     bundle = Bundle.load(study.models / name)
     assert bundle.preparation is not None
     tags = _tags(entry, results, bundle, study.params.recipe)
-    path = model_path(bundle.id)
+    path = model_path(entry["bundle_id"])
     with tracker.running(bundle.provenance["key"], run_name(name, bundle.provenance)) as run:
         settings = bundle.settings.plain()
         describe(
@@ -65,7 +65,7 @@ def _publish_model(
         )
         if run.tags.get("results") != results_id or "embeddings" not in stored:
             _log_results(run, entry, results, figures)
-        known = [v for v in registry.versions() if v.tags["bundle_id"] == bundle.id]
+        known = [v for v in registry.versions() if v.tags["bundle_id"] == entry["bundle_id"]]
         if not known or not client.list_artifacts(known[0].run_id, path):
             with tempfile.TemporaryDirectory() as scratch:
                 save_model(bundle, study.models / name, Path(scratch, path))
