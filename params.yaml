@@ -187,6 +187,7 @@ sweep:
   sampler: tpe                  # tpe, or grid for every combination in turn.
   max_epochs: 3                 # Most training epochs of a trial.
   startup_trials: 2             # Trials before TPE and pruning set in.
+  start_with: [a-cae, concord]  # Models tried first, at their defaults; empty for the first.
   storage: null                 # Optuna storage URL; null for optuna.db in the study.
   seed: 0                       # Seed of the sampler.
   space:                        # `model`, its settings and training keys. A setting applies to models that have it.

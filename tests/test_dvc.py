@@ -110,7 +110,7 @@ def test_training_resumes_after_a_kill(study):
     assert "RUNNING" in statuses(study)
     assert load_encoder(study=study.root).bundle_.id == before
     assert "resuming after training epoch" in shell(study.root, "dvc", "repro", "train@a-cae")
-    assert statuses(study) == ["FINISHED"] * 5
+    assert set(statuses(study)) == {"FINISHED"}
     assert len(load_encoder(study.models / "a-cae").bundle_.history) == 40
 
 

@@ -179,6 +179,7 @@ ELSEWHERE = {
                 "sampler",
                 "max_epochs",
                 "startup_trials",
+                "start_with",
                 "storage",
                 "seed",
                 "space",

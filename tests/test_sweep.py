@@ -47,7 +47,7 @@ def test_the_space_is_conditional_and_starts_from_the_paper():
         drawn = space.draw(found.ask(), THESIS)
         assert ("heads" in drawn) == drawn["model"].endswith("transformer")
         assert ("temporal_kernel" in drawn) == drawn["model"].startswith("b-")
-    assert space.paper_settings(THESIS) == {
+    assert space.paper_settings("a-cae", THESIS) == {
         **{"model": "a-cae", "width": 64, "kernel": 3, "latent_size": 128},
         **{"dropout": 0.0, "pooling": "max", "learning_rate": 5e-4},
     }
@@ -100,6 +100,13 @@ def test_a_trial_that_raises_or_gives_nan_fails_alone(study, monkeypatch):
     found, _ = stage.search(study, 4)
     assert states(found) == ["FAIL", "FAIL", "COMPLETE", "COMPLETE"]
     assert [t.user_attrs["error"][:10] for t in found.trials[:2]] == ["OutOfMemor", "Arithmetic"]
+
+
+def test_the_models_to_start_with_come_first(study):
+    changes = {"start_with": ["concord"], "space": {"model": {"choices": ["a-cae", "concord"]}}}
+    assert stage.search(edit(study, {"sweep": changes}), 1)[0].trials[0].params == {
+        "model": "concord"
+    }
 
 
 def test_a_sweep_in_which_all_fail_says_why(study):

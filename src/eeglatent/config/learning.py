@@ -69,6 +69,7 @@ class Sweep(Section):
     sampler: Literal["tpe", "grid"] = option("tpe", "tpe, or grid for every combination in turn.")
     max_epochs: int = option(20, "Most training epochs of a trial.", ge=1)
     startup_trials: int = option(5, "Trials before TPE and pruning set in.", ge=1)
+    start_with: Names = option([], "Models tried first, at their defaults; empty for the first.")
     storage: str | None = option(None, "Optuna storage URL; null for optuna.db in the study.")
     seed: int = option(0, "Seed of the sampler.", ge=0)
     space: dict[str, Dimension] = option(

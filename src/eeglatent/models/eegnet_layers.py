@@ -6,13 +6,12 @@ matrices, without making the maps that they describe.
 """
 
 import torch
+from scipy.fft import next_fast_len
 from torch import Tensor, nn
 from torch.nn import functional
 
 FILTERS, DEPTH = 8, 2
 WIDTH = FILTERS * DEPTH
-#: The samples' Gram matrix grows with the square of this; longer epochs go the plain way.
-MAX_COMMUTED_SAMPLES = 2048
 
 
 class TemporalNormSpatial(nn.Module):
@@ -26,8 +25,7 @@ class TemporalNormSpatial(nn.Module):
         self.spatial = nn.Conv2d(FILTERS, WIDTH, (n_channels, 1), groups=FILTERS, bias=False)
 
     def forward(self, x: Tensor) -> Tensor:
-        is_short = x.shape[2] <= MAX_COMMUTED_SAMPLES
-        return self.commuted(x) if self.fast and x.is_cpu and is_short else self.plain(x)
+        return self.commuted(x) if self.fast and x.is_cpu else self.plain(x)
 
     def plain(self, x: Tensor) -> Tensor:
         return self.spatial(self.norm(self.temporal(x[:, None])))[:, :, 0]
@@ -39,9 +37,7 @@ class TemporalNormSpatial(nn.Module):
             with torch.autocast("cpu", enabled=False):
                 rows, kernel = x.flatten(0, 1), temporal.shape[1]
                 length = x.shape[2] - kernel + 1
-                gram = rows.T @ rows / len(rows)
-                strides = (len(gram), 1, len(gram) + 1)  # along the diagonals
-                second = gram.as_strided((kernel, kernel, length), strides).mean(dim=2)
+                second = _window_products(rows, kernel) / (len(rows) * length)
                 mean = temporal @ rows.mean(dim=0).unfold(0, length, 1).mean(dim=1)
                 moments = mean, ((temporal @ second) * temporal).sum(dim=1), len(rows) * length
         gain, offset = (each.repeat_interleave(DEPTH) for each in _affine(self.norm, moments))
@@ -91,6 +87,22 @@ class SpatialNormTemporal(nn.Module):
         ones = spatial.new_ones(1, 1, h.shape[2])
         shift = functional.conv1d(ones, (offset @ temporal).flip(0)[None, None], padding=padding)
         return spatial.T @ filtered + shift
+
+
+def _window_products(rows: Tensor, kernel: int) -> Tensor:
+    """The sum of w w' over every window w of `kernel` samples in the rows.
+
+    Its first row is a cross-correlation. Each step down a diagonal drops one product of the rows'
+    first samples, and gains one of their last.
+    """
+    length = rows.shape[1] - kernel + 1
+    size = next_fast_len(rows.shape[1], real=True)
+    spectra = torch.fft.rfft(rows[:, :length], size).conj() * torch.fft.rfft(rows, size)
+    by_lag = torch.fft.irfft(spectra.sum(dim=0), size)
+    head, tail, places = rows[:, : kernel - 1], rows[:, length:], torch.arange(kernel)
+    changes = functional.pad(tail.T @ tail - head.T @ head, (kernel, 0, kernel, 0))
+    diagonals = changes.as_strided((kernel,) * 3, (len(changes), 1, len(changes) + 1))
+    return by_lag[(places[:, None] - places).abs()] + diagonals.sum(dim=2)
 
 
 def _affine(

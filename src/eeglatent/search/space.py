@@ -64,9 +64,8 @@ def as_settings(drawn: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     return model, {**own, "training": training}
 
 
-def paper_settings(space: Space) -> dict[str, Any]:
-    """The first model with its default settings, as far as they lie in the space."""
-    model = models_of(space)[0]
+def paper_settings(model: str, space: Space) -> dict[str, Any]:
+    """The model with its default settings, as far as they lie in the space."""
     settings = MODELS[model]()
     defaults = {**Training().plain(), **settings.training, **settings.plain()}
     inside = {

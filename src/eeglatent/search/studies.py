@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import optuna
 import sqlalchemy.exc
@@ -13,7 +14,7 @@ from eeglatent.config.learning import Evaluation, Objective, Sweep, Training
 from eeglatent.errors import InputError
 from eeglatent.files import atomic, digest
 from eeglatent.parallel import has_died
-from eeglatent.search.space import grid, paper_settings
+from eeglatent.search.space import grid, models_of, paper_settings
 from eeglatent.tracking.location import Location, sqlite_uri
 
 HEARTBEAT_S, GRACE_S = 30, 180
@@ -79,11 +80,17 @@ def open_study(plan: Plan, slot: int = 0) -> optuna.Study:
             else optuna.pruners.MedianPruner(sweep.startup_trials, n_warmup_steps=2),
         )
         if not study.user_attrs.get("queued"):
-            for point in grid(sweep.space) if is_grid else [paper_settings(sweep.space)]:
+            for point in grid(sweep.space) if is_grid else _first_points(sweep):
                 study.enqueue_trial(point, skip_if_exists=True)
             study.set_user_attr("data_hash", plan.data_hash)
             study.set_user_attr("queued", True)
     return study
+
+
+def _first_points(sweep: Sweep) -> list[dict[str, Any]]:
+    models = models_of(sweep.space)
+    first = [model for model in sweep.start_with if model in models] or models[:1]
+    return [paper_settings(model, sweep.space) for model in first]
 
 
 def _storage(url: str) -> optuna.storages.RDBStorage:

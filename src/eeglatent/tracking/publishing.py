@@ -34,11 +34,13 @@ def publish(study: Study) -> str:
     with lock(tracker.location, "publish"):
         tracker.close_abandoned()
         registry.create()
-        versions = [
-            _publish_model(study, entry, results, tracker, registry)
-            for entry in track(results.leaderboard, "Registering")
-        ]
-        outcome = registry.challenge(versions)
+        versions: dict[str, Version] = {}
+        for entry in track(results.leaderboard, "Registering"):
+            if (bundle_id := entry["bundle_id"]) not in versions:  # a sweep may find a model again
+                versions[bundle_id] = _publish_model(study, entry, results, tracker, registry)
+            number = str(versions[bundle_id].number)
+            tracker.client.set_registered_model_alias(MODEL_NAME, entry["name"], number)
+        outcome = registry.challenge(list(versions.values()))
         results_id = file_hash(study.reports / "metrics.json")
         tracker.client.set_registered_model_tag(MODEL_NAME, PUBLISHED, results_id)
     return outcome
@@ -80,7 +82,6 @@ def _publish_model(
     else:
         source = f"{client.get_run(run.id).info.artifact_uri}/{path}"
         number = str(client.create_model_version(MODEL_NAME, source, run.id, tags).version)
-    client.set_registered_model_alias(MODEL_NAME, name, number)
     return registry.resolve(number)
 
 

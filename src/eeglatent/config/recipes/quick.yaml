@@ -14,6 +14,7 @@ sweep:
   trials: 4
   max_epochs: 3
   startup_trials: 2
+  start_with: [a-cae, concord]
   space:
     model: {choices: [a-cae, a-lstm, a-transformer, b-cae, concord]}
     width: {choices: [16, 32, 64]}
