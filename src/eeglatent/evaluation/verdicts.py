@@ -9,6 +9,7 @@ from eeglatent.evaluation.scoring import Score
 
 #: Frontal channels are suspect if they keep this share of the margin over chance.
 FRONTAL_SHARE = 0.7
+FEW_EPOCHS = 30
 
 
 @dataclass(frozen=True)
@@ -104,4 +105,5 @@ def design_warnings(evidence: Evidence, exam: Exam) -> list[str]:
 
 
 def _figures(score: Score) -> str:
-    return f"{score.accuracy:.2f}, chance {score.chance:.2f}, p = {score.p:.3f}"
+    few = f" on only {score.n_epochs} epochs" if score.n_epochs < FEW_EPOCHS else ""
+    return f"{score.accuracy:.2f}{few}, chance {score.chance:.2f}, p = {score.p:.3f}"

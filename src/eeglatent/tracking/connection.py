@@ -18,6 +18,9 @@ os.environ.setdefault("MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR", "false")
 os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
 os.environ.setdefault("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "3")  # MLflow's own takes minutes to fail
 
+#: So that the UI opens on training runs, and not on its pages for language models.
+EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
+
 
 def lock(location: Location, purpose: str) -> FileLock:
     (location.home / ".cache").mkdir(exist_ok=True)
@@ -47,7 +50,7 @@ def connect_to_write(location: Location) -> tuple[MlflowClient, str]:
         if experiment is None:
             is_server = location.uri.startswith(("http:", "https:", "databricks"))
             artefacts = None if is_server else location.artefacts.as_uri()
-            return client, client.create_experiment(EXPERIMENT, artefacts)
+            return client, client.create_experiment(EXPERIMENT, artefacts, EXPERIMENT_TAGS)
         if experiment.lifecycle_stage != "active":
             client.restore_experiment(experiment.experiment_id)
         return client, experiment.experiment_id

@@ -6,7 +6,7 @@ from eeglatent.tracking.runs import Run
 
 
 def run_name(name: str, provenance: dict[str, Any]) -> str:
-    return f"{name} {provenance['dataset']} {provenance['key'][:6]}"
+    return f"{name} {provenance['key'][:6]} {provenance['dataset']}"
 
 
 def describe(
