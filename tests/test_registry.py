@@ -162,6 +162,16 @@ def test_a_better_model_wins_a_worse_one_does_not_and_a_person_overrules(study, 
 
 
 @pytest.mark.slow
+def test_a_model_that_used_labels_does_not_replace_one_that_needed_none(study):
+    study = edit(study, {"models": {"semantic-dbn": {}}})
+    run_stages(study, "train", *AFTER_TRAINING)
+    assert (champion(study).number, load_encoder("eeg-encoder/2", study.root).model) == (
+        1,
+        "semantic-dbn",
+    )
+
+
+@pytest.mark.slow
 def test_scores_from_other_data_never_compete(study, capsys):
     study = add_concord(study)
     study = edit(study, {"split": {"seed": 1}, "models": {"a-cae": NARROW}})

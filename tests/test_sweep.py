@@ -109,6 +109,21 @@ def test_the_models_to_start_with_come_first(study):
     }
 
 
+def test_every_papers_model_can_be_swept(study):
+    names = ["universal", "veegnet1", "semantic-dbn", "riemanispectranet"]
+    small = {"cnn_width": 4, "width": 2, "latent_size": 8, "stft_size": 16, "feedforward": 4}
+    dimensions = {key: {"choices": [value]} for key, value in small.items()}
+    changes = {
+        "start_with": names,
+        "max_epochs": 1,
+        "space": {"model": {"choices": names}, **dimensions},
+    }
+    found, _ = stage.search(edit(study, {"sweep": changes}), 4)
+    assert [(t.params["model"], t.state.name) for t in found.trials] == [
+        (n, "COMPLETE") for n in names
+    ]
+
+
 def test_a_sweep_in_which_all_fail_says_why(study):
     study = edit(
         study, {"sweep": {"space": {"model": {"choices": ["a-cae"]}, "kernel": {"choices": [4]}}}}

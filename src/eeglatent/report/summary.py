@@ -50,7 +50,7 @@ def print_versions(versions: list["Version"]) -> None:
         tags = version.tags
         table.add_row(
             str(version.number),
-            tags["name"] + (" (labels)" if tags["uses_labels"] == "True" else ""),
+            tags["name"] + (" (labels)" if version.uses_labels else ""),
             ", ".join(alias for alias in version.aliases if alias != tags["name"]),
             tags["contest"][:6],
             *(figure_text(tags.get(key)) for key in FIGURES),

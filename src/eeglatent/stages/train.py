@@ -18,6 +18,8 @@ from eeglatent.tracking.model_runs import describe, run_name
 from eeglatent.tracking.runs import Tracker
 from eeglatent.training.devices import is_helper_process
 
+#: The format of search/outputs.py; importing that would retrain every model when it changes.
+BEST_FORMAT = 1
 PACKAGES = ("eeg-latent", "torch", "lightning", "mne", "pyprep", "numpy")
 
 
@@ -62,7 +64,7 @@ def run(study: Study, name: str) -> None:
 
 def _chosen(study: Study, name: str) -> tuple[str | None, dict[str, Any]]:
     if name == SWEEP_BEST:
-        best = read_record(study.reports / "sweep" / "best.json", version=1)
+        best = read_record(study.reports / "sweep" / "best.json", BEST_FORMAT)
         return best["model"], best["settings"]
     if name not in study.params.models:
         raise InputError(

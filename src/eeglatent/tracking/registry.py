@@ -27,6 +27,14 @@ class Version:
         return float(self.tags.get("score", "nan"))
 
     @property
+    def uses_labels(self) -> bool:
+        return self.tags["uses_labels"] == "True"
+
+    @property
+    def data_hash(self) -> str:
+        return self.tags["data_hash"]
+
+    @property
     def artefact_path(self) -> str:
         return model_path(self.tags["bundle_id"])
 
@@ -108,9 +116,7 @@ class Registry:
             reason = "the first champion"
         elif champion.number == best.number:
             return f"Version {best.number} stays champion."
-        elif best.tags["uses_labels"] == "True" != champion.tags["uses_labels"] and (
-            best.tags["data_hash"] == champion.tags["data_hash"]
-        ):
+        elif best.uses_labels > champion.uses_labels and best.data_hash == champion.data_hash:
             return f"Version {champion.number} stays champion: it needed no labels."
         elif champion.tags["contest"] != best.tags["contest"]:
             reason = f"champion: version {champion.number} was scored on other data or folds"
