@@ -150,3 +150,9 @@ def test_a_study_is_found_by_argument_then_variable_then_folder(tmp_path, monkey
     assert Study.find(tmp_path / "c").root.name == "c"
     with pytest.raises(InputError, match="not a study"):
         Study.find(tmp_path)
+
+
+def test_dvc_finds_one_pipeline_in_the_repository():
+    assert [
+        path for name in ("src", "tests", "docs") for path in (ROOT / name).rglob("dvc.yaml")
+    ] == []

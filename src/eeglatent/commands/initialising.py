@@ -18,7 +18,7 @@ from eeglatent.stages.validation import validate
 from eeglatent.terminal import say, warn
 
 TEMPLATES = {
-    "dvc.yaml": "dvc.yaml",
+    "dvc.yaml": "stages.yaml",  # under its own name, DVC would run the template too
     ".gitignore": "gitignore",
     ".dvcignore": "dvcignore",
     ".dvc/config": "dvc-config",
