@@ -18,7 +18,7 @@ SMALL = {
     "veegnet1": {"latent_size": 8},
     "veegnet2": {"latent_size": 8},
     "semantic-dbn": {},
-    "stnet": STREAMS,
+    "stnet": STREAMS | {"width": 48},  # its streams are all that it has
     "spenet": SPECTRAL,
     "riemanispectranet": STREAMS,
     "riemanispectranet-plus": STREAMS,

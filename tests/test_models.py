@@ -78,7 +78,9 @@ def test_bfloat16_on_the_cpu(model):
 
 @pytest.mark.parametrize("model", list(MODELS)[6:])
 def test_a_planted_effect_is_learned_and_shuffled_labels_are_not(model):
-    (x, y), (new_x, new_y) = two_classes(120), two_classes(200, seed=1)
+    # STNet scales each channel to one range, which leaves it far less of the effect.
+    x, y = two_classes(400 if model == "stnet" else 120)
+    new_x, new_y = two_classes(200, seed=1)
     shuffled = [
         np.random.default_rng(seed).permutation(labels) for seed, labels in enumerate((y, new_y))
     ]
@@ -86,7 +88,7 @@ def test_a_planted_effect_is_learned_and_shuffled_labels_are_not(model):
     def accuracy(labels, new_labels):
         fitted = encoder(
             model,
-            max_epochs=40 if model in {"semantic-dbn", "stnet"} else 10,
+            max_epochs={"semantic-dbn": 40, "stnet": 15}.get(model, 10),
             batch_size=16,
             learning_rate=0.01 if model == "semantic-dbn" else 3e-3,
             training={"optimiser": "adam", "stop_patience": None},
@@ -176,6 +178,16 @@ def test_transformers_use_the_fused_attention_kernel():
 
     assert "flash_attention" in operations()
     assert "flash_attention" not in operations(attention_dropout=0.1)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_no_filter_of_a_narrow_image_classifier_starts_silent(seed):
+    torch.manual_seed(seed)
+    network = build("spenet", 4, 128, **SMALL["spenet"])
+    maps = network.images(torch.from_numpy(two_classes()[0]))[0].flatten(0, 1)
+    for layer in network.classifier.each[:5]:
+        maps = layer(maps)
+        assert (maps.amax(dim=(0, 2, 3)) > 0).all()
 
 
 def test_the_tangent_map_is_pyriemanns():

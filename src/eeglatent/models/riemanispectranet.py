@@ -22,6 +22,21 @@ MAX_FIT_VALUES = 20_000_000
 INITIAL_VOTES = 4.0
 
 
+def convolution(inputs: int, outputs: int) -> nn.Module:
+    """He's initial weights, with each kernel centred.
+
+    Spectrograms and rectified maps are never negative, so a kernel that sums below zero would be
+    silent from the start, and a narrow network could lose a whole layer.
+    """
+    layer = nn.Conv2d(inputs, outputs, 5, padding=2)
+    assert layer.bias is not None
+    with torch.no_grad():
+        nn.init.kaiming_normal_(layer.weight, nonlinearity="relu")
+        layer.weight.sub_(layer.weight.mean(dim=(2, 3), keepdim=True))
+        layer.bias.zero_()
+    return nn.Sequential(layer, nn.ReLU())
+
+
 class ImageClassifier(nn.Module):
     def __init__(
         self, image: tuple[int, int, int], n_images: int, n_classes: int, width: int
@@ -29,9 +44,6 @@ class ImageClassifier(nn.Module):
         super().__init__()
         colours, height, frames = image
         pool = (min(4, height), min(4, frames))
-
-        def convolution(inputs: int, outputs: int) -> nn.Module:
-            return nn.Sequential(nn.Conv2d(inputs, outputs, 5, padding=2), nn.ReLU())
 
         self.each = nn.Sequential(
             convolution(colours, width),
