@@ -1,4 +1,5 @@
 PYTHON ?= python3
+PIP_INSTALL = .venv/bin/pip install --quiet --no-compile
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export DVC_NO_ANALYTICS := 1
@@ -7,12 +8,18 @@ export DVC_NO_ANALYTICS := 1
 
 run: install  ## The whole pipeline on the study in params.yaml
 	.venv/bin/dvc repro
+	@echo; echo 'For the commands under "Next", first run: source .venv/bin/activate'
 
 install: .venv/.installed
 
+# The lock file first, which spares pip its search; the second call adds what this platform needs
+# beyond it. Byte code is compiled on every core, and some packages ship files that do not compile.
 .venv/.installed: pyproject.toml requirements.lock
 	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
-	.venv/bin/pip install --quiet --constraint requirements.lock --editable ".[dev]"
+	@echo "Installing into .venv, which takes a few minutes."
+	$(PIP_INSTALL) --no-deps --requirement requirements.lock
+	$(PIP_INSTALL) --constraint requirements.lock --editable ".[dev]"
+	.venv/bin/python -m compileall -qq -j 0 -x /tests/ .venv/lib src || true
 	touch $@
 
 lint: install
