@@ -6,7 +6,7 @@ import os
 import platform
 
 DEFAULT = ["steps", "feeding", "evaluation", "waiting", "cleaning"]
-ON_REQUEST = ["concept_strength"]
+ON_REQUEST = ["compiling", "concept_strength"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")

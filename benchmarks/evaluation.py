@@ -27,9 +27,14 @@ def design(count: int) -> EpochStore:
     recording, state = trial % 15, np.resize(["perception", "imagination"], count)
     table = pd.DataFrame(
         {
-            **{"recording": recording, "subject": (recording % 12).astype(str)},
-            **{"session": (recording // 12).astype(str), "trial": trial // 15, "window": 0},
-            **{"onset_s": np.arange(count), "event": state, "state": state},
+            "recording": recording,
+            "subject": (recording % 12).astype(str),
+            "session": (recording // 12).astype(str),
+            "trial": trial // 15,
+            "window": 0,
+            "onset_s": np.arange(count),
+            "event": state,
+            "state": state,
             "concept": rng.choice(list("abc"), count)[trial],
             "modality": rng.choice(list("xyz"), count)[trial],
             "n_samples": np.where(state == "perception", 384, 512),

@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import pytest
+from dvc.utils.serialize import load_yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -78,6 +79,7 @@ def test_written_parameters_read_back_the_same(tmp_path_factory, text, number):
     params, path = Params.parse(values, "test"), tmp_path_factory.getbasetemp() / "written.yaml"
     path.write_text(commented_yaml(params), encoding="utf-8")
     assert read_params(path) == params
+    assert load_yaml(path) == read_yaml(path)  # DVC's parser
 
 
 @pytest.mark.parametrize("recipe", preset_names("recipes"))

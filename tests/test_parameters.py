@@ -16,8 +16,9 @@ from eeglatent.config.learning import Evaluation, Training
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
 from eeglatent.evaluation.evaluating import evaluate
 from eeglatent.evaluation.leaderboard import summarise
-from eeglatent.files import digest, file_hash
+from eeglatent.files import file_hash
 from eeglatent.models import MODELS, architecture
+from eeglatent.records import digest
 from eeglatent.sources.simulation import simulate, write_simulation
 from eeglatent.sources.survey import survey
 

@@ -15,7 +15,7 @@ from eeglatent.config.study import Study
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation.results import Results
 from eeglatent.tracking import registry as registry_module
-from eeglatent.tracking.loading import open_registry
+from eeglatent.tracking.loading import open_registry, registered_versions
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.runs import Tracker
 
@@ -84,9 +84,11 @@ def test_a_run_holds_parameters_curves_scores_and_embeddings(original):
 def test_a_new_process_gives_the_same_numbers_without_lightning(original, tmp_path):
     np.save(tmp_path / "x.npy", EpochStore.open(original.epochs).signals[:33])
     script = (
-        "import sys, numpy as np, eeglatent, mlflow\n"
+        "import sys, numpy as np, eeglatent\n"
         f"x = np.load({str(tmp_path / 'x.npy')!r})\n"
         "named = eeglatent.load_encoder('eeg-encoder@champion').transform(x)\n"
+        "assert 'mlflow' not in sys.modules\n"
+        "import mlflow\n"
         "served = mlflow.pyfunc.load_model('models:/eeg-encoder@champion')\n"
         "assert served.metadata.signature and served.input_example is not None\n"
         "assert 'lightning' not in sys.modules\n"
@@ -222,6 +224,20 @@ def test_a_lost_store_is_restored_from_the_bundles(study, lost):
     assert load_encoder(study=moved).bundle_.id == bundle_id
     (run,) = runs(Study(moved))
     assert {"validation_loss", "score"} <= set(run.data.metrics)
+
+
+def test_versions_read_without_mlflow_are_mlflows_own(study):
+    study = add_concord(study)
+    registry = open_registry(study.root)
+    registry.client.create_model_version("eeg-encoder", str(study.root), tags={"by": "a user"})
+    assert [version.number for version in registered_versions(study.root)] == [1, 2]
+    assert registered_versions(study.root) == registry.versions()
+    registry.client.delete_model_version("eeg-encoder", "2")
+    assert [version.number for version in registered_versions(study.root)] == [1]
+    assert registered_versions(study.root) == registry.versions()
+
+    run_stages(study, "check")
+    assert (champion(study).number, champion(study).tags["name"]) == (4, "concord")
 
 
 def test_a_moved_study_loads_by_name_and_its_paths_are_mended(original, tmp_path):

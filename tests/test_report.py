@@ -4,7 +4,6 @@ import shutil
 
 import mne
 import numpy as np
-import pandas as pd
 import pytest
 import writers
 from signals import SMALL
@@ -12,7 +11,7 @@ from studies import make_study, run_stages
 
 from eeglatent.config.learning import Report
 from eeglatent.evaluation.results import Results
-from eeglatent.report.model_figures import sample_points
+from eeglatent.report import model_figures
 
 UP_TO_REPORT = ("ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "report")
 AWKWARD = ["<b>x</b>", "=1+1", r"$\frac$"]
@@ -71,9 +70,13 @@ def test_the_page_in_a_browser(study, width):
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
 
 
-def test_max_points_limits_the_maps(study):
-    table = pd.read_parquet(study.reports / "embeddings/a-cae.parquet")
-    assert [len(sample_points(table, Report(max_points=n))) for n in (20, 1500)] == [20, 60]
+def test_max_points_limits_the_maps(study, tmp_path, monkeypatch):
+    drawn = []
+    monkeypatch.setattr(model_figures, "draw_maps", lambda *given: drawn.append(given[1]["t-SNE"]))
+    for most in (20, 1500):
+        settings = Report(projections=["tsne"], max_points=most)
+        list(model_figures.draw_model(tmp_path, "a-cae", Results.read(study.reports), settings))
+    assert [len(points) for points in drawn] == [20, 60]
 
 
 def test_three_epochs_without_labels_still_give_a_report(tmp_path):

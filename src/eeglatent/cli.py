@@ -1,9 +1,13 @@
 """The `eeglatent` command. Each command imports what it needs, so that --help is instant."""
 
+import atexit
+import gc
 import importlib
 import os
+import shlex
 import sys
 from pathlib import Path
+from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -92,14 +96,11 @@ def download(
     from eeglatent.sources.download import Download
     from eeglatent.terminal import say
 
-    plan = Download.plan(
-        name, " ".join([*(subjects or []), *context.args]).replace(",", " ").split()
-    )
-    say(
-        f"{name}: {len(plan.subjects)} subject(s), about {plan.n_bytes / 1e9:.2f} GB, into {folder}"
-    )
+    numbers = " ".join([*(subjects or []), *context.args]).replace(",", " ").split()
+    plan = Download.plan(name, numbers)
+    say(f"{name}: {len(plan.subjects)} subject(s), about {plan.n_bytes / 1e9:.2f} GB.")
     plan.fetch(folder)
-    say(f"Next: eeglatent init study --dataset {name} --data {folder}")
+    say(f"Next: eeglatent init study --dataset {name} --data {shlex.quote(str(folder))}")
 
 
 @app.command()
@@ -123,9 +124,9 @@ def sweep(
 def models(study: StudyOption = None) -> None:
     """List the registered encoders with their scores and verdicts."""
     from eeglatent.report.summary import print_versions
-    from eeglatent.tracking.loading import open_registry
+    from eeglatent.tracking.loading import registered_versions
 
-    print_versions(open_registry(study).versions())
+    print_versions(registered_versions(study))
 
 
 @app.command()
@@ -160,9 +161,7 @@ def embed(
 
     check_output(out, inputs)
     encoder = load_encoder(model, study)
-    table = pd.concat(
-        [encoder.embed(path) for path in track(inputs, "Embedding")], ignore_index=True
-    )
+    table = pd.concat(map(encoder.embed, track(inputs, "Embedding")), ignore_index=True)
     write_table(table, out)
     say(f"Wrote {len(table)} rows to {out}")
 
@@ -176,7 +175,18 @@ def stage(name: str, arguments: Annotated[list[str] | None, Argument()] = None) 
     if name not in (known := ["check", *STAGES]):
         raise InputError(f"There is no stage '{name}'. {suggestion(name, known)}")
     study = Study.find(Path.cwd())  # DVC chose the folder; EEGLATENT_STUDY has no say here
-    importlib.import_module(f"eeglatent.stages.{name}").run(study, *arguments or [])
+    _import_for_good(f"eeglatent.stages.{name}").run(study, *arguments or [])
+
+
+def _import_for_good(module: str) -> ModuleType:
+    """Libraries live as long as the process, and searching them for garbage costs it seconds."""
+    atexit.register(gc.freeze)
+    gc.disable()
+    try:
+        return importlib.import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def main() -> None:

@@ -1,6 +1,5 @@
-"""A map over local processes or a Dask cluster, and the means to tell that a process has died."""
+"""A map over local processes or a Dask cluster."""
 
-import socket
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import TypeVar
@@ -61,22 +60,3 @@ def workers_that_fit(bytes_each: float) -> int:
     """One worker a core, or as many as the free memory holds."""
     by_memory = int(0.7 * psutil.virtual_memory().available / max(bytes_each, 1))
     return max(1, min(joblib.cpu_count(), by_memory))
-
-
-def this_process() -> str:
-    """A name for this process that `has_died` understands."""
-    process = psutil.Process()
-    return f"{socket.gethostname()} {process.pid} {process.create_time():.0f}"
-
-
-def has_died(name: str) -> bool:
-    """Whether the process is known to be gone. One on another host is not."""
-    host, pid, started = name.rsplit(" ", 2)
-    if host != socket.gethostname():
-        return False
-    try:
-        process = psutil.Process(int(pid))
-        is_another = abs(process.create_time() - float(started)) > 2
-        return is_another or process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True

@@ -45,6 +45,8 @@ def progress_bar(show: bool = True) -> Progress:
 def track(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
     with progress_bar() as bar:
         yield from bar.track(items, total=total, description=description)
+        for row in bar.tasks:  # one whose length was not known beforehand
+            bar.update(row.id, total=row.completed)
 
 
 @contextmanager

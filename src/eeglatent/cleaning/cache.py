@@ -12,7 +12,8 @@ import pandas as pd
 from eeglatent.cleaning.pipeline import Quality, clean
 from eeglatent.config.data import Cleaning, Dataset
 from eeglatent.errors import InputError
-from eeglatent.files import atomic, digest, read_record, write_record
+from eeglatent.files import atomic
+from eeglatent.records import digest, read_record, write_record
 from eeglatent.sources.events import event_table
 from eeglatent.sources.reading import open_recording
 from eeglatent.sources.recording import Recording, Source

@@ -67,9 +67,7 @@ def study_params(
         description = merge(fitted_values(found, described), description)
         params = Params.parse(combine(steps, description), recipe)
         has_events = any(len(recording.events) for recording in found.recordings)
-        labels = (
-            listing(label_names(params.events)) if has_events else "none, as there are no events"
-        )
+        labels = listing(label_names(params.events) if has_events else [])
         say(
             f"Found {len(found.recordings)} recording(s). Mains: {params.cleaning.notch_hz} Hz. "
             f"Unit: {params.dataset.unit}. Labels: {labels}."

@@ -61,13 +61,13 @@ def _print(entries: list[dict[str, Any]], notes: list[str]) -> None:
         for note in entry["notes"]:
             noted[note].append(entry["name"])
         table.add_row(
-            *(entry["name"], entry["subject"], f"{entry['sfreq']:g}"),
+            entry["name"],
+            entry["subject"],
+            f"{entry['sfreq']:g}",
             f"{entry['n_samples'] / entry['sfreq']:.0f}",
-            *(
-                str(len(entry["channels"])),
-                str(sum(entry["events"].values())),
-                entry["likely_unit"],
-            ),
+            str(len(entry["channels"])),
+            str(sum(entry["events"].values())),
+            entry["likely_unit"],
         )
     console.print(table)
     shared = [c for c in entries[0]["channels"] if all(c in entry["channels"] for entry in entries)]

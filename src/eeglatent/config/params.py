@@ -9,7 +9,7 @@ from eeglatent.config.data import Cleaning, Dataset, Epoching, Events, Scaling, 
 from eeglatent.config.learning import Compute, Evaluation, Report, Sweep, Training
 from eeglatent.config.section import Section, option
 from eeglatent.config.yaml_files import read_yaml
-from eeglatent.files import require_format
+from eeglatent.records import require_format
 
 FORMAT = 1
 

@@ -11,8 +11,7 @@ import torch
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.alignment import Alignment, GroupAlignment, centre_by_group
 from eeglatent.epochs.batches import Examples
-from eeglatent.epochs.scaling import evenly
-from eeglatent.epochs.splitting import group_codes
+from eeglatent.epochs.rows import evenly, group_codes
 from eeglatent.models.base import AdaptiveNetwork
 
 #: A group with fewer epochs is embedded with the stored statistics.

@@ -15,9 +15,10 @@ import torch
 from eeglatent.epochs.batches import Examples
 from eeglatent.epochs.scaling import Scaler
 from eeglatent.errors import InputError
-from eeglatent.files import atomic, digest, read_record, write_record
+from eeglatent.files import atomic
 from eeglatent.models import architecture
 from eeglatent.models.base import Architecture, Network, Shape
+from eeglatent.records import digest, read_record, write_record
 
 FORMAT = 1
 RECORD, WEIGHTS = "encoder.json", "weights.safetensors"

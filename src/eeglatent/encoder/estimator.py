@@ -18,6 +18,7 @@ from eeglatent.encoder import inputs
 from eeglatent.encoder.adaptation import MIN_EPOCHS, calibrated, embed_groups, is_erased
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.encoder.tables import dimension_names
 from eeglatent.epochs.scaling import Scaler
 from eeglatent.errors import InputError
 from eeglatent.models import architecture
@@ -95,23 +96,14 @@ class Encoder(TransformerMixin, BaseEstimator):
         count = len(signals)
         if count < 2:
             raise InputError("Encoder: fitting needs at least 2 epochs, and was given 1.")
-        codes = (
-            np.zeros(count, int) if groups is None else inputs.as_codes(groups, count, "groups")[0]
-        )
+        codes = np.zeros(count, int)
+        if groups is not None:
+            codes, _ = inputs.as_codes(groups, count, "groups")
         classes, names = None, np.array([])
-        if settings.uses_labels and y is not None:
+        if y is not None and settings.uses_labels:
             classes, names = inputs.as_codes(y, count, "y")
-        elif (
-            settings.adapts_by
-            and y is not None
-            and is_erased(inputs.as_codes(y, count, "y")[0], codes)
-        ):
-            warnings.warn(
-                f"`y` is constant within each group, so '{self.model}' erases it when it centres "
-                "them. Give sessions or subjects as `groups`.",
-                stacklevel=2,
-            )
-
+        elif y is not None and settings.adapts_by:
+            _warn_if_erased(self.model, inputs.as_codes(y, count, "y")[0], codes)
         order = np.random.default_rng(training.seed).permutation(count)
         validation, rows = map(np.sort, np.split(order, [max(1, round(VALIDATION_SHARE * count))]))
         data = TrainingData(
@@ -141,9 +133,8 @@ class Encoder(TransformerMixin, BaseEstimator):
         signals = inputs.for_bundle(X, self.bundle_, any_scale=adapts)
         if groups is None:
             return self.bundle_.embed(signals)
-        return embed_groups(
-            self.bundle_, signals, inputs.as_codes(groups, len(signals), "groups")[0]
-        )
+        codes, _ = inputs.as_codes(groups, len(signals), "groups")
+        return embed_groups(self.bundle_, signals, codes)
 
     def calibrate(self, X: Any) -> Self:
         """A copy, adapted once to these unlabelled epochs, for embedding later ones singly."""
@@ -164,9 +155,7 @@ class Encoder(TransformerMixin, BaseEstimator):
 
     def embed(self, path: str | Path) -> pd.DataFrame:
         """A raw file or folder, cleaned and cut as in training: metadata beside z0, z1, ..."""
-        from eeglatent.encoder.raw_files import (
-            embed_path,
-        )  # PyPREP and the readers are slow to import
+        from eeglatent.encoder.raw_files import embed_path  # the readers are slow to import
 
         check_is_fitted(self)
         return embed_path(self.bundle_, Path(path).expanduser())
@@ -205,7 +194,7 @@ class Encoder(TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         shape = self.bundle_.shape
         size = self.bundle_.embed(np.zeros((1, shape.n_channels, shape.n_times), "f4")).shape[1]
-        return np.array([f"z{number}" for number in range(size)], dtype=object)
+        return np.array(dimension_names(size), dtype=object)
 
     def _training(self, of_model: dict[str, Any]) -> Training:
         seed = self.random_state
@@ -231,3 +220,12 @@ class Encoder(TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.two_d_array, tags.input_tags.three_d_array = False, True
         return tags
+
+
+def _warn_if_erased(model: str, classes: np.ndarray, groups: np.ndarray) -> None:
+    if is_erased(classes, groups):
+        warnings.warn(
+            f"`y` is constant within each group, so '{model}' erases it when it centres them. "
+            "Give sessions or subjects as `groups`.",
+            stacklevel=3,
+        )

@@ -4,7 +4,6 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import torch
@@ -14,13 +13,14 @@ from eeglatent.encoder.adaptation import adaptation_groups, calibrated
 from eeglatent.encoder.bundle import Bundle, seeded_network
 from eeglatent.epochs.alignment import GroupAlignment
 from eeglatent.epochs.batches import Feed, pair_table
+from eeglatent.epochs.rows import group_codes
 from eeglatent.epochs.scaling import Scaler
-from eeglatent.epochs.splitting import TRAIN, VALIDATION, group_codes
+from eeglatent.epochs.splitting import TRAIN, VALIDATION
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError, suggestion
 from eeglatent.models.base import Architecture, Shape
 from eeglatent.terminal import warn
-from eeglatent.training.loading import solve
+from eeglatent.training.closed_form import solve
 
 MAX_PARAMETERS = 500_000_000
 
@@ -53,11 +53,15 @@ class TrainingData:
         if store.target in within and not settings.uses_labels:
             warn(f"'{store.target}' is the target, so pairs are not matched on it.")
             within = [column for column in within if column != store.target]
-        rows = (store.rows(TRAIN), store.rows(VALIDATION))
-        groups = group_codes(store.table, within)
-        adapting = adaptation_groups(store.table, settings.adapts_by)
         data = cls(
-            store.signals, store.sfreq, store.scaler, *rows, groups, adapting, store.channels
+            store.signals,
+            store.sfreq,
+            store.scaler,
+            train=store.rows(TRAIN),
+            validation=store.rows(VALIDATION),
+            pair_groups=group_codes(store.table, within),
+            adaptation_groups=adaptation_groups(store.table, settings.adapts_by),
+            channels=store.channels,
         )
         if not settings.uses_labels or store.target is None:
             return data
@@ -72,7 +76,9 @@ def fit_bundle(
     data: TrainingData,
     observer: Callable[[Bundle], None] | None = None,
     checkpoint: Path | None = None,
-    **placement: Any,
+    *,
+    title: str | None = None,
+    gpu: int | None = None,
 ) -> Bundle:
     """Build and train. `observer` sees the bundle after each training epoch."""
     _, n_channels, n_times = data.signals.shape
@@ -104,9 +110,8 @@ def fit_bundle(
         examples = dataclasses.replace(examples, scale=alignment, groups=data.adaptation_groups)
     held_out = dataclasses.replace(examples, rows=validation)
     if network.closed_form:
-        bundle = dataclasses.replace(
-            bundle, history=solve(network, examples, held_out, training.seed)
-        )
+        history = solve(network, examples, held_out, training.seed)
+        bundle = dataclasses.replace(bundle, history=history)
         if observer:
             observer(bundle)
         return calibrated(bundle, data.signals, rows) if settings.adapts_by else bundle
@@ -127,8 +132,9 @@ def fit_bundle(
         held_out,
         training,
         checkpoint=checkpoint,
-        observer=observer and (lambda rows, _: observer(dataclasses.replace(bundle, history=rows))),
-        **placement,
+        observer=observer and (lambda rows: observer(dataclasses.replace(bundle, history=rows))),
+        title=title,
+        gpu=gpu,
     )
     return dataclasses.replace(bundle, history=history)
 

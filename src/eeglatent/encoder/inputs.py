@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.epochs.scaling import evenly
+from eeglatent.epochs.rows import evenly
 from eeglatent.errors import InputError
 from eeglatent.terminal import quietly
 

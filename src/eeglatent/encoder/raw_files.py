@@ -47,10 +47,8 @@ def embed_path(bundle: Bundle, path: Path) -> pd.DataFrame:
 def _cut(bundle: Bundle, source: Source, dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
     assert bundle.preparation is not None and bundle.channels is not None
     made = bundle.preparation
-    events, epoching = (
-        Events.model_validate(made["events"]),
-        Epoching.model_validate(made["epochs"]),
-    )
+    events = Events.model_validate(made["events"])
+    epoching = Epoching.model_validate(made["epochs"])
     cleaning = Cleaning.model_validate({**made["cleaning"], "sfreq": bundle.shape.sfreq})
     recording = open_recording(source, dataset)
     picks = positions_of(bundle.channels, recording.raw.ch_names, source.path)
@@ -66,9 +64,8 @@ def _cut(bundle: Bundle, source: Source, dataset: Dataset) -> tuple[pd.DataFrame
     table, dropped = plan_epochs(recording, events, epoching, made["length_s"], fixed_windows)
     if table.empty:
         raise InputError(
-            f"{source.path}: gives no epoch of {made['length_s']:g} s (dropped: "
-            f"{dropped or 'none'}). "
-            "Give a longer recording."
+            f"{source.path}: gives no epoch of {made['length_s']:g} s "
+            f"(dropped: {dropped or 'none'}). Give a longer recording."
         )
     for note in quality["notes"] + ([f"Dropped epochs: {dropped}."] if dropped else []):
         warn(f"{source.path}: {note}")

@@ -12,9 +12,18 @@ from eeglatent.text import write_csv
 SUFFIXES = (".parquet", ".csv", ".npz")
 
 
+def dimension_names(count: int) -> list[str]:
+    return [f"z{number}" for number in range(count)]
+
+
 def embedding_table(metadata: pd.DataFrame, z: np.ndarray) -> pd.DataFrame:
-    columns = [f"z{number}" for number in range(z.shape[1])]
-    return pd.concat([metadata.reset_index(drop=True), pd.DataFrame(z, columns=columns)], axis=1)
+    vectors = pd.DataFrame(z, columns=dimension_names(z.shape[1]))
+    return pd.concat([metadata.reset_index(drop=True), vectors], axis=1)
+
+
+def vectors_in(table: pd.DataFrame) -> np.ndarray:
+    """The embeddings of an `embedding_table`."""
+    return table.filter(regex=r"^z\d+$").to_numpy()
 
 
 def check_output(path: Path, inputs: list[Path]) -> None:
@@ -37,4 +46,4 @@ def write_table(table: pd.DataFrame, path: Path) -> None:
         text = table.select_dtypes(exclude="number").fillna("")
         arrays = {name: values.to_numpy() for name, values in table.items() if name not in text}
         arrays |= {name: np.array(list(values), dtype=str) for name, values in text.items()}
-        np.savez(file, z=table.filter(regex=r"^z\d+$").to_numpy(), **arrays)
+        np.savez(file, z=vectors_in(table), **arrays)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from eeglatent.config.data import Scaling
-from eeglatent.epochs.scaling import Scaler, evenly
+from eeglatent.epochs.rows import evenly
+from eeglatent.epochs.scaling import Scaler
 
 #: Added to each eigenvalue, as a share of their mean, so that no null direction is blown up.
 SHRINKAGE = 0.01

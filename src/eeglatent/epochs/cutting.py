@@ -71,12 +71,10 @@ def _around_events(
         for row in table.itertuples()
     ]
     table = table.loc[table.index.repeat(tiles)]
-    onsets_s = table.onset_s + table.groupby(level=0).cumcount() * table.length_s
+    onsets_s = (table.onset_s + table.groupby(level=0).cumcount() * table.length_s).astype(float)
     return table.assign(
-        onset_s=onsets_s.astype(float),
-        first_sample=np.rint((onsets_s.astype(float) + settings.start_s) * recording.sfreq).astype(
-            int
-        ),
+        onset_s=onsets_s,
+        first_sample=np.rint((onsets_s + settings.start_s) * recording.sfreq).astype(int),
         n_samples=np.array([n_samples(s, recording.sfreq) for s in table.length_s], dtype=int),
     ).reset_index(drop=True)
 

@@ -27,10 +27,10 @@ def prepare(
     folder: Path, index: dict[str, Any], cleaned: list[tuple[Recording, Any]], params: Params
 ) -> None:
     recordings = [recording for recording, _ in cleaned]
-    sfreq = common_rate({r.source.name: r.sfreq for r in recordings})
-    channels = common_channels({r.source.name: r.raw.ch_names for r in recordings})
+    sfreq = _common_rate({r.source.name: r.sfreq for r in recordings})
+    channels = _common_channels({r.source.name: r.raw.ch_names for r in recordings})
     length_s = common_length_s(recordings, params.events, params.epochs)
-    n_times = stored_length(length_s, params.epochs, sfreq)
+    n_times = _stored_length(length_s, params.epochs, sfreq)
     fixed_windows = _lacks_events(recordings, params)
     plans = [
         plan_epochs(r, params.events, params.epochs, length_s, fixed_windows) for r in recordings
@@ -85,7 +85,7 @@ def prepare(
         )
 
 
-def common_rate(rates: dict[str, float]) -> float:
+def _common_rate(rates: dict[str, float]) -> float:
     if len(set(rates.values())) > 1:
         examples = {rate: name for name, rate in rates.items()}
         found = listing(f"{name} at {rate:g} Hz" for rate, name in examples.items())
@@ -93,7 +93,7 @@ def common_rate(rates: dict[str, float]) -> float:
     return next(iter(rates.values()))
 
 
-def common_channels(channels: dict[str, Sequence[str]]) -> list[str]:
+def _common_channels(channels: dict[str, Sequence[str]]) -> list[str]:
     """The channels that every recording has, if those are at least half of the usual number."""
     counts = Counter(name for names in channels.values() for name in names)
     common = [name for name, count in counts.items() if count == len(channels)]
@@ -107,7 +107,7 @@ def common_channels(channels: dict[str, Sequence[str]]) -> list[str]:
     return common
 
 
-def stored_length(length_s: float, settings: Epoching, sfreq: float) -> int:
+def _stored_length(length_s: float, settings: Epoching, sfreq: float) -> int:
     n_times = n_samples(settings.window_s or length_s, sfreq)
     if n_times < MIN_SAMPLES:
         raise InputError(
@@ -124,8 +124,7 @@ def _lacks_events(recordings: list[Recording], params: Params) -> bool:
         found = sorted({name for recording in recordings for name in recording.events.event})
         raise InputError(
             "params.yaml: no event fits events.rules. The recordings' events are: "
-            f"{listing(found)}. "
-            "Correct the rules, or remove them."
+            f"{listing(found)}. Correct the rules, or remove them."
         )
     return True
 

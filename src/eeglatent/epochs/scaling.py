@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from eeglatent.config.data import Scaling
+from eeglatent.epochs.rows import evenly
 
 #: Statistics come from at most this many values, from epochs spread evenly over the rows.
 MAX_VALUES = 30_000_000
@@ -67,10 +68,3 @@ class Scaler:
     @classmethod
     def from_plain(cls, values: dict[str, Any]) -> "Scaler":
         return cls(**{name: np.array(v, dtype=np.float32)[:, None] for name, v in values.items()})
-
-
-def evenly(rows: np.ndarray, most: int) -> np.ndarray:
-    """At most `most` of the rows, evenly spaced."""
-    if len(rows) <= most:
-        return rows
-    return rows[np.linspace(0, len(rows) - 1, most).astype(int)]

@@ -4,17 +4,11 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.config.data import Split
+from eeglatent.epochs.rows import group_codes
 from eeglatent.errors import InputError
 
 TRAIN, VALIDATION, TEST = "train", "validation", "test"
 UNITS = {"trial": ["recording", "trial"], "recording": ["recording"], "subject": ["subject"]}
-
-
-def group_codes(table: pd.DataFrame, columns: list[str]) -> np.ndarray:
-    """A number for each row, the same where these columns are."""
-    if not columns:
-        return np.zeros(len(table), dtype=int)
-    return table.groupby(columns, dropna=False, sort=True).ngroup().to_numpy()
 
 
 def assign_parts(table: pd.DataFrame, split: Split) -> np.ndarray:

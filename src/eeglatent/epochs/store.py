@@ -12,7 +12,8 @@ from eeglatent.config.data import Scaling
 from eeglatent.epochs.scaling import Scaler
 from eeglatent.epochs.splitting import TRAIN
 from eeglatent.errors import InputError
-from eeglatent.files import atomic, digest, file_hash, read_record, write_record
+from eeglatent.files import atomic, file_hash
+from eeglatent.records import digest, read_record, write_record
 
 FORMAT = 1
 SIGNALS, TABLE, RECORD = "signals.npy", "epochs.parquet", "store.json"

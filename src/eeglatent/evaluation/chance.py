@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from eeglatent.epochs.splitting import UNITS, assign_folds, group_codes
+from eeglatent.epochs.rows import group_codes
+from eeglatent.epochs.splitting import UNITS, assign_folds
 
 #: The nested units of a study, from the whole of it down to one event with its windows.
 LEVELS = {

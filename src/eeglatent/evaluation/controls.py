@@ -12,8 +12,8 @@ from sklearn.decomposition import PCA
 
 from eeglatent.epochs.alignment import GroupAlignment, centre_by_group
 from eeglatent.epochs.batches import Examples
-from eeglatent.epochs.scaling import evenly
-from eeglatent.epochs.splitting import TRAIN, group_codes
+from eeglatent.epochs.rows import evenly, group_codes
+from eeglatent.epochs.splitting import TRAIN
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import regions
 from eeglatent.evaluation.probe import standardise

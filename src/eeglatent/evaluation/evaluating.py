@@ -1,5 +1,6 @@
 """Every model of a study beside its controls."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ from eeglatent.config.learning import Evaluation
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.splitting import TEST, TRAIN, VALIDATION
 from eeglatent.epochs.store import EpochStore
-from eeglatent.evaluation import controls, reconstruction
+from eeglatent.evaluation import controls
 from eeglatent.evaluation.analyses.by_subject import confusion_rows
 from eeglatent.evaluation.analyses.running import model_analyses, study_analyses
 from eeglatent.evaluation.clustering import clustering_table
@@ -20,6 +21,7 @@ from eeglatent.evaluation.masking import masking_table
 from eeglatent.evaluation.probe import standardise
 from eeglatent.evaluation.protocols import POOLED, development_rows
 from eeglatent.evaluation.questions import BY_TRIAL, Exam, set_exam
+from eeglatent.evaluation.reconstruction import reconstruction_table, traces
 from eeglatent.evaluation.scoring import Score, score_features
 from eeglatent.evaluation.selection import consistency, probe_target, target_classes
 from eeglatent.evaluation.verdicts import main_protocol
@@ -55,9 +57,7 @@ def evaluate(bundles: dict[str, Bundle], store: EpochStore, settings: Evaluation
     exam = findings.exam
     has_target = target_classes(store) is not None
     if exam.asked.get(POOLED):
-        features = (
-            f for make in (controls.classical_features, controls.confounds) for f in make(store)
-        )
+        features = itertools.chain(controls.classical_features(store), controls.confounds(store))
         for name, kind, z in track(features, "Controls"):
             only = set(exam.folds) - ({BY_TRIAL} if kind == "confound" else set())
             scores = score_features(z, name, kind, exam, only, name.startswith("aligned"))
@@ -76,9 +76,8 @@ def evaluate(bundles: dict[str, Bundle], store: EpochStore, settings: Evaluation
             findings.add("masking", masking_table(bundles[name], store, settings), model=name)
     target = exam.labels.get(store.target or "")
     for name, bundle in bundles.items():
-        for title, table in model_analyses(
-            bundle, findings.embeddings[name], store, target, settings
-        ):
+        z = findings.embeddings[name]
+        for title, table in model_analyses(bundle, z, store, target, settings):
             findings.add(title, table, model=name)
     for title, table in study_analyses(list(bundles.values()), store, target, settings):
         findings.add(title, table)
@@ -110,10 +109,8 @@ def _evaluate_model(
                     findings.add("confusion", table, model=name, label=score.label)
     findings.add("curves", pd.DataFrame(bundle.history), model=name)
     if bundle.network.reconstructs:
-        findings.add(
-            "reconstruction", reconstruction.reconstruction_table(bundle, store), model=name
-        )
-        findings.add("traces", reconstruction.traces(bundle, store), model=name)
+        findings.add("reconstruction", reconstruction_table(bundle, store), model=name)
+        findings.add("traces", traces(bundle, store), model=name)
 
 
 def _variants(bundle: Bundle, store: EpochStore) -> Iterator[tuple[str, np.ndarray]]:

@@ -18,7 +18,7 @@ from eeglatent.evaluation.clustering import ALL_SUBJECTS
 from eeglatent.evaluation.evaluating import Findings, ranked
 from eeglatent.evaluation.reconstruction import ALL_BANDS
 from eeglatent.evaluation.selection import target_classes
-from eeglatent.files import digest
+from eeglatent.records import digest
 
 
 def summarise(
@@ -105,9 +105,8 @@ def _other_figures(
     if "clustering" in tables:
         own = tables["clustering"].query("model == @name and kind == 'encoder'")
         figures["subject_ari"] = own.ari[own.label == "subject"].mean()
-        figures["target_ari"] = own.ari[
-            (own.label == target) & (own.subject != ALL_SUBJECTS)
-        ].mean()
+        within = own[own.subject != ALL_SUBJECTS]
+        figures["target_ari"] = within.ari[within.label == target].mean()
     for row in _whole_band(tables, name).itertuples():
         figures[f"{row.part}_mse"] = row.mse
     return figures

@@ -9,7 +9,7 @@ import pandas as pd
 
 from eeglatent.config.learning import Evaluation
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.epochs.scaling import evenly
+from eeglatent.epochs.rows import evenly
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import regions
 from eeglatent.evaluation.embedding import embed_store

@@ -3,6 +3,7 @@
 import numpy as np
 from sklearn.manifold import TSNE
 from sklearn.metrics import pairwise_distances
+from threadpoolctl import threadpool_limits
 
 from eeglatent.terminal import quietly
 
@@ -14,12 +15,12 @@ def project(z: np.ndarray, method: str, dimensions: int = 2) -> np.ndarray | Non
     """None if there are too few distinct points."""
     if len(np.unique(z, axis=0)) < MIN_POINTS or z.shape[1] < dimensions:
         return None
-    with quietly():
+    # Threads gain little on so few points, and wait long for each other on a busy machine.
+    with quietly(), threadpool_limits(1):
         if method == "tsne":
             perplexity = min(30, (len(z) - 1) / 3)
-            return TSNE(
-                dimensions, perplexity=perplexity, max_iter=500, random_state=0
-            ).fit_transform(z)
+            tsne = TSNE(dimensions, perplexity=perplexity, max_iter=500, random_state=0)
+            return tsne.fit_transform(z)
         import umap  # it compiles for many seconds
 
         neighbours = min(15, len(z) - 1)

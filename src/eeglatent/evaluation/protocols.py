@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.config.learning import Evaluation
-from eeglatent.epochs.splitting import TEST, TRAIN, UNITS, VALIDATION, assign_folds, group_codes
+from eeglatent.epochs.rows import group_codes
+from eeglatent.epochs.splitting import TEST, TRAIN, UNITS, VALIDATION, assign_folds
 from eeglatent.evaluation.probe import Fold
 
 POOLED = "pooled"
@@ -18,9 +19,9 @@ Protocols = dict[str, list[Fold]]
 
 
 def grouped_folds(
-    table: pd.DataFrame, rows: np.ndarray, columns: list[str], settings: Evaluation
+    table: pd.DataFrame, rows: np.ndarray, columns: list[str], count: int, seed: int
 ) -> list[Fold]:
-    fold = assign_folds(group_codes(table.iloc[rows], columns), settings.folds, settings.seed)
+    fold = assign_folds(group_codes(table.iloc[rows], columns), count, seed)
     return _usable([Fold(rows[fold != k], rows[fold == k]) for k in np.unique(fold)])
 
 
@@ -28,9 +29,14 @@ def development_rows(table: pd.DataFrame) -> np.ndarray:
     return np.flatnonzero(table.part != TEST)
 
 
+def by_subject(table: pd.DataFrame, rows: np.ndarray) -> list[np.ndarray]:
+    return [rows[own] for own in table.iloc[rows].groupby("subject").indices.values()]
+
+
 def pooled(table: pd.DataFrame, split_by: str, settings: Evaluation) -> list[Fold]:
     """Training and validation together, in folds that keep whole what the split keeps whole."""
-    return grouped_folds(table, development_rows(table), UNITS[split_by], settings)
+    rows = development_rows(table)
+    return grouped_folds(table, rows, UNITS[split_by], settings.folds, settings.seed)
 
 
 def held_out(table: pd.DataFrame) -> Protocols:
@@ -42,19 +48,21 @@ def held_out(table: pd.DataFrame) -> Protocols:
 def all_protocols(table: pd.DataFrame, split_by: str, settings: Evaluation) -> Protocols:
     """Those that the study's design allows."""
     rows = development_rows(table)
-    subjects = [rows[own] for own in table.iloc[rows].groupby("subject").indices.values()]
+
+    def folds_of(some: np.ndarray, columns: list[str]) -> list[Fold]:
+        return grouped_folds(table, some, columns, settings.folds, settings.seed)
 
     def in_each_subject(columns: list[str]) -> list[Fold]:
-        return [fold for own in subjects for fold in grouped_folds(table, own, columns, settings)]
+        return [fold for own in by_subject(table, rows) for fold in folds_of(own, columns)]
 
     protocols = {
         POOLED: pooled(table, split_by, settings),
         WITHIN_SUBJECT: in_each_subject(UNITS["trial"]),
         ACROSS_SESSIONS: in_each_subject(["session"]),
-        ACROSS_SUBJECTS: grouped_folds(table, rows, ["subject"], settings),
+        ACROSS_SUBJECTS: folds_of(rows, ["subject"]),
     }
     if table.window.any():
-        protocols[OVER_WINDOWS] = grouped_folds(table, rows, WINDOW, settings)
+        protocols[OVER_WINDOWS] = folds_of(rows, WINDOW)
     for label, train_on in settings.transfer.items():
         if label in table:
             protocols[f"across {label}"] = _transfer(table[label], train_on, protocols[POOLED])

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.config.learning import Evaluation
-from eeglatent.epochs.splitting import UNITS, group_codes
+from eeglatent.epochs.rows import group_codes
+from eeglatent.epochs.splitting import UNITS
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import chance, protocols
 from eeglatent.evaluation.probe import Fold
@@ -76,8 +77,7 @@ def set_exam(store: EpochStore, settings: Evaluation) -> Exam:
     add("session", session.where(by_subject.transform("nunique") > 1), within="subject")
     add("time", np.ceil(4 * place).map("quarter {:.0f}".format), within="recording")
     add("padding", table.n_samples, within="recording")
-    rows = protocols.development_rows(table)
-    folds[BY_TRIAL] = protocols.grouped_folds(table, rows, UNITS["trial"], settings)
+    folds[BY_TRIAL] = protocols.pooled(table, "trial", settings)
     asked[BY_TRIAL] = [name for name in ("subject", "time", "padding") if name in labels]
     if "session" in labels and protocols.WITHIN_SUBJECT in asked:
         asked[protocols.WITHIN_SUBJECT].append("session")

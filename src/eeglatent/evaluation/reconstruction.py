@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.epochs.scaling import evenly
+from eeglatent.epochs.rows import evenly
 from eeglatent.epochs.splitting import TEST, TRAIN, VALIDATION
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation.regions import BANDS_HZ
@@ -24,9 +24,8 @@ def errors(
     n_times = store.signals.shape[2]
     power = np.zeros((2, n_times))
     for x in bundle.examples(store.signals, rows).scaled():
-        for total, guess in zip(
-            power, (bundle.run(bundle.network.reconstruct, [x]), mean), strict=True
-        ):
+        rebuilt = bundle.run(bundle.network.reconstruct, [x])
+        for total, guess in zip(power, (rebuilt, mean), strict=True):
             total += np.sum(np.abs(np.fft.fft(x - guess)) ** 2, axis=(0, 1))
     power /= len(rows) * len(store.channels) * n_times**2
     freqs = np.abs(np.fft.fftfreq(n_times, 1 / store.sfreq))

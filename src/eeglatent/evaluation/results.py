@@ -6,7 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from eeglatent.files import atomic, read_record, write_record
+from eeglatent.files import atomic
+from eeglatent.records import read_record, write_record
 from eeglatent.text import write_csv
 
 FORMAT = 1

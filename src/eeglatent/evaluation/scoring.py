@@ -65,7 +65,10 @@ def score_features(
             units, interval_over = chance.interval_units(exam.table.iloc[rows])
             scores.append(
                 Score(
-                    *(features, kind, name, protocol),
+                    features=features,
+                    kind=kind,
+                    label=name,
+                    protocol=protocol,
                     accuracy=float(accuracies[0]),
                     chance=float(accuracies[1:].mean()),
                     p=chance.p_value(accuracies),

@@ -4,8 +4,8 @@ import numpy as np
 
 from eeglatent.config.learning import Evaluation, Objective
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.epochs.scaling import evenly
-from eeglatent.epochs.splitting import TRAIN, VALIDATION, group_codes
+from eeglatent.epochs.rows import evenly, group_codes
+from eeglatent.epochs.splitting import TRAIN, VALIDATION
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError
 from eeglatent.evaluation import probe, protocols

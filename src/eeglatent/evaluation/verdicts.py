@@ -59,11 +59,9 @@ def judge(evidence: Evidence, model: str, label: str, protocol: str) -> tuple[st
         rival = evidence.best(kind, label, protocol, model if kind == "untrained" else None)
         if rival is not None:
             name = "untrained" if kind == "untrained" else f"the {rival.features}"
-            relation = (
-                "better" if own.beats(rival) else "worse" if rival.beats(own) else "no better"
-            )
-            if (kind, relation) == ("untrained", "worse"):
-                relation = "no better"
+            relation = "better" if own.beats(rival) else "no better"
+            if kind == "classical" and rival.beats(own):
+                relation = "worse"
             findings.append(f"{relation} than {name} ({rival.accuracy:.2f})")
             is_sound &= relation == "better"
     across = evidence.best("encoder", label, ACROSS_SUBJECTS, model)
@@ -97,9 +95,8 @@ def design_warnings(evidence: Evidence, exam: Exam) -> list[str]:
             kept = (frontal.accuracy - frontal.chance) / max(whole.accuracy - whole.chance, 1e-9)
             if kept >= FRONTAL_SHARE:
                 found.append(
-                    f"{name}: frontal channels alone reach {frontal.accuracy:.2f}, and "
-                    "all channels "
-                    f"{whole.accuracy:.2f}; eye movements may explain it"
+                    f"{name}: frontal channels alone reach {frontal.accuracy:.2f}, and all "
+                    f"channels {whole.accuracy:.2f}; eye movements may explain it"
                 )
     return found
 

@@ -22,9 +22,8 @@ def peaks(x: Tensor, sfreq: float, flatten_hz: float) -> Tensor:
     size = round(sfreq)
     width = min(size, x.shape[2])
     windows = x.unfold(2, width, max(1, width // 4))
-    windows = (windows - windows.mean(dim=3, keepdim=True)) * torch.hann_window(
-        width, device=x.device
-    )
+    taper = torch.hann_window(width, device=x.device)
+    windows = (windows - windows.mean(dim=3, keepdim=True)) * taper
     spectra = torch.fft.rfft(windows, size)[..., BAND_HZ[0] : BAND_HZ[1] + 1]
     power = (spectra.real**2 + spectra.imag**2).mean(dim=2) / (width * sfreq)
     # Half the channels' mean steadies a single channel's estimate, and 1e-6 an empty band's.

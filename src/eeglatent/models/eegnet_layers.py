@@ -75,11 +75,8 @@ class SpatialNormTemporal(nn.Module):
                 rows = h.to(spatial.dtype).transpose(0, 1).reshape(FILTERS, DEPTH, -1)
                 count = weights.shape[2] * rows.shape[2]
                 mean = (weights.mean(dim=2) * rows.mean(dim=2)).sum(dim=1)
-                moments = (
-                    mean,
-                    ((weights @ weights.mT) * (rows @ rows.mT)).sum((1, 2)) / count,
-                    count,
-                )
+                square = ((weights @ weights.mT) * (rows @ rows.mT)).sum((1, 2)) / count
+                moments = mean, square, count
         gain, offset = _affine(self.norm, moments)
         kernels = (temporal * gain[:, None]).repeat_interleave(DEPTH, dim=0).flip(1)
         padding = temporal.shape[1] // 2 - 1

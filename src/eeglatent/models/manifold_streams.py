@@ -32,18 +32,15 @@ class TemporalLayers(nn.Module):
         )
         # One scale and shift serve all three norms, but each keeps statistics of its own.
         self.norms = nn.ModuleList(nn.BatchNorm1d(2 * width, affine=False) for _ in range(3))
-        self.scale, self.shift = (
-            nn.Parameter(torch.ones(2 * width)),
-            nn.Parameter(torch.zeros(2 * width)),
-        )
+        self.scale = nn.Parameter(torch.ones(2 * width))
+        self.shift = nn.Parameter(torch.zeros(2 * width))
         self.attention = Attention(2 * width * n_windows, 2 * width * n_windows)
         self.output = nn.Sequential(nn.Linear(4 * width * n_windows, width), nn.Dropout(0.5))
 
     def forward(self, x: Tensor) -> Tensor:
         for lstm, norm in zip(self.lstms, self.norms, strict=True):
-            x = nn.functional.leaky_relu(
-                norm(run_lstm(lstm, x).mT).mT * self.scale + self.shift, 0.3
-            )
+            normed = norm(run_lstm(lstm, x).mT).mT
+            x = nn.functional.leaky_relu(normed * self.scale + self.shift, 0.3)
         return self.output(torch.cat([self.attention(x.flatten(1)), x.flatten(1)], dim=1))
 
 
@@ -66,13 +63,10 @@ class Stream(nn.Module):
         super().__init__()
         self.layers = layers
         self.encoder, self.decoder = nn.Linear(width, 2 * width), nn.Linear(latent, 2 * width)
-        self.middle = nn.Sequential(
-            nn.ReLU(), nn.Linear(2 * width, 2 * width), nn.ReLU()
-        )  # of both
-        self.to_posterior, self.to_output = (
-            nn.Linear(2 * width, 2 * latent),
-            nn.Linear(2 * width, width),
-        )
+        # The encoder and the decoder share this layer.
+        self.middle = nn.Sequential(nn.ReLU(), nn.Linear(2 * width, 2 * width), nn.ReLU())
+        self.to_posterior = nn.Linear(2 * width, 2 * latent)
+        self.to_output = nn.Linear(2 * width, width)
         self.register_buffer("is_frozen", torch.tensor(False))
 
     def forward(self, x: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -81,18 +75,14 @@ class Stream(nn.Module):
         self.layers.train(is_learning)
         with torch.set_grad_enabled(is_learning and torch.is_grad_enabled()):
             features = self.layers(x)
-            mean, log_variance = self.to_posterior(self.middle(self.encoder(features))).chunk(
-                2, dim=1
-            )
+            posterior = self.to_posterior(self.middle(self.encoder(features)))
+            mean, log_variance = posterior.chunk(2, dim=1)
             latent = draw_latent(mean, log_variance, is_learning)
             rebuilt = self.to_output(self.middle(self.decoder(latent))).sigmoid()
             # With a gradient through the target, constant features would be the best ones.
             error = nn.functional.mse_loss(rebuilt, features.detach().sigmoid())
-            return (
-                features.detach(),
-                latent.detach(),
-                error + kl_divergence(mean, log_variance).sum(),
-            )
+            loss = error + kl_divergence(mean, log_variance).sum()
+        return features.detach(), latent.detach(), loss
 
 
 class Fusion(nn.Module):

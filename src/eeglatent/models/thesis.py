@@ -76,9 +76,10 @@ class ACae(Architecture):
         return [nn.Conv1d(inputs, outputs, self.kernel, padding="same"), nn.ReLU()]
 
     def first_layers(self, n_channels: int) -> list[nn.Module]:
-        return self.convolution(n_channels, self.width) + self.convolution(
-            self.width, 2 * self.width
-        )
+        return [
+            *self.convolution(n_channels, self.width),
+            *self.convolution(self.width, 2 * self.width),
+        ]
 
     def last_layers(self, n_channels: int) -> list[nn.Module]:
         return [SwapAxes(), nn.LayerNorm(self.width), nn.Linear(self.width, n_channels), SwapAxes()]
@@ -93,28 +94,16 @@ class BCae(ACae):
     fast_layers: bool = option(True, "On a CPU, a quicker order of the same sums; false for plain.")
 
     def first_layers(self, n_channels: int) -> list[nn.Module]:
+        sizes = (n_channels, self.temporal_filters, self.temporal_kernel, self.width)
         return [
-            TemporalThenSpatial(
-                n_channels,
-                self.temporal_filters,
-                self.temporal_kernel,
-                self.width,
-                self.fast_layers,
-            ),
+            TemporalThenSpatial(*sizes, self.fast_layers),
             *self.convolution(self.width, 2 * self.width),
             *self.convolution(2 * self.width, 2 * self.width),
         ]
 
     def last_layers(self, n_channels: int) -> list[nn.Module]:
-        return [
-            SpatialThenTemporal(
-                n_channels,
-                self.temporal_filters,
-                self.temporal_kernel,
-                self.width,
-                self.fast_layers,
-            )
-        ]
+        sizes = (n_channels, self.temporal_filters, self.temporal_kernel, self.width)
+        return [SpatialThenTemporal(*sizes, self.fast_layers)]
 
 
 class ALstm(ACae):

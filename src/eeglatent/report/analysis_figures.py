@@ -9,6 +9,7 @@ from scipy.cluster import hierarchy
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 
+from eeglatent.encoder.tables import vectors_in
 from eeglatent.evaluation.analyses.features import THRESHOLDS, correlations, prune
 from eeglatent.evaluation.projection import MIN_POINTS, project
 from eeglatent.evaluation.results import Results
@@ -24,7 +25,7 @@ MAX_POINTS = 1000
 
 def draw_analyses(folder: Path, name: str, results: Results) -> Iterator[Picture]:
     table = pd.read_parquet(results.embeddings_path(name))
-    z, target = table.filter(regex=r"^z\d+$").to_numpy(), results.data["target"]
+    z, target = vectors_in(table), results.data["target"]
     if len(counts := results.of_model("classifier_confusion", name)):
         draw_confusion(path := folder / "classifier.png", counts, f"{name}: its own classifier")
         yield path, "The model's own classifier on the test part."
@@ -47,27 +48,20 @@ def draw_analyses(folder: Path, name: str, results: Results) -> Iterator[Picture
 def _draw_features(
     folder: Path, z: np.ndarray, table: pd.DataFrame, target: str | None, results: Results
 ) -> Iterator[Picture]:
-    subjects = [
-        item for item in table.groupby("subject").indices.items() if len(item[1]) >= MIN_POINTS
-    ]
-    for number, (subject, rows) in enumerate(subjects[:MAX_SUBJECTS]):
-        _draw_correlations(
-            path := folder / f"correlation-{number}.png", z[rows], f"Subject {subject}"
-        )
+    by_subject = table.groupby("subject").indices.items()
+    subjects = [(f"Subject {name}", rows) for name, rows in by_subject if len(rows) >= MIN_POINTS]
+    for number, (title, rows) in enumerate(subjects[:MAX_SUBJECTS]):
+        _draw_correlations(path := folder / f"correlation-{number}.png", z[rows], title)
         yield path, "Correlation of the dimensions, before and after pruning."
     values = table[target or "subject"]
     if subjects and z.shape[1] >= 2:
-        subject, rows = subjects[0]
-        _draw_dendrogram(
-            path := folder / "dendrogram.png", z[rows], values.iloc[rows], f"Subject {subject}"
-        )
+        title, rows = subjects[0]
+        _draw_dendrogram(path := folder / "dendrogram.png", z[rows], values.iloc[rows], title)
         yield path, "Ward's hierarchical clustering of some epochs."
         with quietly():
             plane = PCA(2, random_state=0).fit_transform(z[rows])
             found = KMeans(max(2, values.nunique()), n_init=10, random_state=0).fit_predict(plane)
-        draw_maps(
-            path := folder / "pca.png", {"PC": plane}, pd.Series(found + 1), f"Subject {subject}"
-        )
+        draw_maps(path := folder / "pca.png", {"PC": plane}, pd.Series(found + 1), title)
         yield path, "k-means clusters in the first two principal components."
     raw = results.tables.get("raw_map")
     if raw is not None and (latent := project(z[raw.row], "tsne")) is not None:

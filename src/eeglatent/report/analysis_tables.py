@@ -7,7 +7,7 @@ import pandas as pd
 from eeglatent.errors import listing
 from eeglatent.evaluation.analyses.region_table import ALL_CHANNELS
 from eeglatent.evaluation.results import Results
-from eeglatent.report.tables import Shown
+from eeglatent.report.tables import Shown, starred
 
 CAPTIONS = {
     "classifier": (
@@ -66,8 +66,6 @@ def _regions(rows: pd.DataFrame) -> pd.DataFrame:
         [rows[~is_whole], means.reset_index().assign(region="average"), rows[is_whole]],
         ignore_index=True,
     )
-    cells = rows.accuracy.map("{:.3f}".format) + (rows.p_against_dbn < 0.05).map(
-        {True: "*", False: ""}
-    )
+    cells = starred(rows.accuracy, rows.p_against_dbn < 0.05, digits=3)
     rows = rows.assign(cell=cells, column=rows.protocol + ": " + rows.classifier)
     return rows.pivot_table("cell", "region", "column", aggfunc="first", sort=False).reset_index()

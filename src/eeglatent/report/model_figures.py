@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.config.learning import Report
+from eeglatent.encoder.tables import vectors_in
 from eeglatent.evaluation.projection import NAMES, project
 from eeglatent.evaluation.results import Results
 from eeglatent.plotting import COLOURS, GREY, figure
@@ -17,8 +18,9 @@ Picture = tuple[Path, str]
 
 
 def draw_model(folder: Path, name: str, results: Results, settings: Report) -> Iterator[Picture]:
-    embeddings = sample_points(pd.read_parquet(results.embeddings_path(name)), settings)
-    z = embeddings.filter(regex=r"^z\d+$").to_numpy()
+    embeddings = pd.read_parquet(results.embeddings_path(name))
+    embeddings = embeddings.sample(min(len(embeddings), settings.max_points), random_state=0)
+    z = vectors_in(embeddings)
     maps = {
         NAMES[method]: points
         for method in settings.projections
@@ -41,10 +43,6 @@ def draw_model(folder: Path, name: str, results: Results, settings: Report) -> I
     if len(traces := results.of_model("traces", name)):
         draw_traces(path := folder / "reconstruction.png", traces, name)
         yield path, "One validation epoch and its reconstruction."
-
-
-def sample_points(table: pd.DataFrame, settings: Report) -> pd.DataFrame:
-    return table.sample(min(len(table), settings.max_points), random_state=0)
 
 
 def draw_confusion(path: Path, counts: pd.DataFrame, title: str) -> None:

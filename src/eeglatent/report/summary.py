@@ -1,5 +1,7 @@
 """The leaderboard and verdicts, in the terminal."""
 
+import importlib.util
+import math
 from typing import TYPE_CHECKING, Any
 
 from rich.table import Column, Table
@@ -9,14 +11,14 @@ from eeglatent.tracking import CHAMPION, MODEL_NAME
 
 if TYPE_CHECKING:
     from eeglatent.evaluation.results import Results
-    from eeglatent.tracking.registry import Version
+    from eeglatent.tracking.versions import Version
 
 FIGURES = {"score": "Score", "untrained": "Untrained", "classical": "Classical", "chance": "Chance"}
 SIMULATED = "These figures come from simulated data."
 
 
-def figure_text(value: Any, digits: int = 2) -> str:
-    return "-" if value is None or value != value else f"{float(value):.{digits}f}"
+def _number(value: Any) -> str:
+    return "-" if value is None or math.isnan(float(value)) else f"{float(value):z.2f}"
 
 
 def print_summary(results: "Results", outcome: str, champion: "Version | None") -> None:
@@ -24,8 +26,8 @@ def print_summary(results: "Results", outcome: str, champion: "Version | None") 
     columns = {**FIGURES, "test": "Test", "subject_ari": "Subj. ARI"}
     table = _table(["Model"], columns)
     for entry in results.leaderboard:
-        name = entry["name"] + (" (labels)" if entry["uses_labels"] else "")
-        table.add_row(name, *(figure_text(entry[key]) for key in columns))
+        name = _title(entry["name"], entry["model"], entry["uses_labels"])
+        table.add_row(name, *(_number(entry[key]) for key in columns))
     say(f"\nLeaderboard for {data['dataset']}: {best['score_name']}", style="bold")
     console.print(table)
     if note := SIMULATED if data["simulated"] else data["credit"]:
@@ -38,6 +40,8 @@ def print_summary(results: "Results", outcome: str, champion: "Version | None") 
     say("  Runs, registry:  MLFLOW_DISABLE_TELEMETRY=true mlflow ui")
     if (results.folder / "sweep" / "trials.csv").exists():
         say("  The sweep:       optuna-dashboard sqlite:///optuna.db")
+        if importlib.util.find_spec("optuna_dashboard") is None:
+            say("                   (after `pip install optuna-dashboard`)")
     say(f"  Embeddings:      eeglatent embed {MODEL_NAME}@{CHAMPION} RECORDING --out z.parquet")
 
 
@@ -50,10 +54,10 @@ def print_versions(versions: list["Version"]) -> None:
         tags = version.tags
         table.add_row(
             str(version.number),
-            tags["name"] + (" (labels)" if version.uses_labels else ""),
+            _title(tags["name"], tags["model"], version.uses_labels),
             ", ".join(alias for alias in version.aliases if alias != tags["name"]),
             tags["contest"][:6],
-            *(figure_text(tags.get(key)) for key in FIGURES),
+            *(_number(tags.get(key)) for key in FIGURES),
         )
     console.print(table)
     say("Scores compare only within one value of Data.")
@@ -67,6 +71,10 @@ def print_versions(versions: list["Version"]) -> None:
         if CHAMPION in version.aliases:
             say(f"\nVersion {version.number} is champion ({version.tags['score_name']}).", "bold")
             _print_verdicts(version)
+
+
+def _title(name: str, model: str, uses_labels: bool) -> str:
+    return name + (f" = {model}" if model != name else "") + (" (labels)" if uses_labels else "")
 
 
 def _table(words: list[str], figures: dict[str, str]) -> Table:

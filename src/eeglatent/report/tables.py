@@ -22,13 +22,9 @@ class Shown:
     @classmethod
     def of(cls, caption: str, table: pd.DataFrame, digits: int = 3) -> "Shown":
         def text(cell: object) -> str:
-            return (
-                "-"
-                if pd.isna(cell)
-                else f"{cell:.{digits}f}"
-                if isinstance(cell, float)
-                else str(cell)
-            )
+            if pd.isna(cell):
+                return "-"
+            return f"{cell:z.{digits}f}" if isinstance(cell, float) else str(cell)
 
         rows = [[text(cell) for cell in row] for row in table.itertuples(index=False)]
         return cls(caption, [str(column) for column in table.columns], rows)
@@ -38,14 +34,22 @@ def _named(table: pd.DataFrame, column: str) -> pd.Series:
     return table[column] + table.kind.map(VARIANTS).fillna("")
 
 
+def starred(accuracy: pd.Series, is_marked: pd.Series, digits: int = 2) -> pd.Series:
+    return accuracy.map(f"{{:.{digits}f}}".format) + is_marked.map({True: "*", False: ""})
+
+
 def leaderboard(results: Results) -> Shown:
     board = pd.DataFrame(results.leaderboard)
     marks = board.uses_labels.map({True: " (uses labels)", False: ""})
     marks += (" (adapts by " + board.adapts_by.astype("string") + ")").fillna("")
     swept = (" = " + board.model).where(board.model != board.name, "")
     columns = {
-        **{"score": "Score", "untrained": "Untrained", "classical": "Best classical"},
-        **{"chance": "Chance", "test": "Test part", "target_ari": "Target ARI"},
+        "score": "Score",
+        "untrained": "Untrained",
+        "classical": "Best classical",
+        "chance": "Chance",
+        "test": "Test part",
+        "target_ari": "Target ARI",
         "subject_ari": "Subject ARI",
     }
     table = board[list(columns)].astype(float).rename(columns=columns).dropna(axis=1, how="all")
@@ -56,7 +60,7 @@ def leaderboard(results: Results) -> Shown:
 
 def protocols(probes: pd.DataFrame, label: str, alpha: float) -> Shown:
     rows = probes[probes.label == label]
-    cells = rows.accuracy.map("{:.2f}".format) + (rows.p <= alpha).map({True: "*", False: ""})
+    cells = starred(rows.accuracy, rows.p <= alpha)
     order = rows.kind.map(dict.fromkeys(VARIANTS, 0)).fillna(1)
     rows = rows.assign(Features=_named(rows, "features"), cell=cells, order=order)
     rows = rows.sort_values("order", kind="stable")
@@ -73,10 +77,8 @@ def reveals(probes: pd.DataFrame, alpha: float) -> Shown | None:
     rows = probes[probes.label.isin(NUISANCES) & probes.kind.isin(["encoder", "classical"])]
     if rows.empty:
         return None
-    cells = rows.accuracy.map("{:.2f}".format) + (rows.p <= alpha).map({True: "*", False: ""})
-    rows = rows.assign(Features=rows.features, cell=cells).sort_values(
-        "kind", ascending=False, kind="stable"
-    )
+    rows = rows.assign(Features=rows.features, cell=starred(rows.accuracy, rows.p <= alpha))
+    rows = rows.sort_values("kind", ascending=False, kind="stable")
     table = rows.pivot_table("cell", "Features", "label", aggfunc="first", sort=False)
     table.loc["chance"] = rows.groupby("label").chance.median().map("{:.2f}".format)
     caption = (

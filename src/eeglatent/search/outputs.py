@@ -7,14 +7,13 @@ import optuna
 import pandas as pd
 from optuna.trial import FrozenTrial, TrialState
 
-from eeglatent.files import atomic, write_record
+from eeglatent.files import atomic
 from eeglatent.plotting import COLOURS, GREY, figure
+from eeglatent.search.best import write_best
 from eeglatent.search.space import as_settings
 from eeglatent.search.studies import ERROR, finished
 from eeglatent.terminal import quietly
 from eeglatent.text import write_csv
-
-FORMAT = 1
 
 
 def best_trial(study: optuna.Study | None) -> FrozenTrial | None:
@@ -24,10 +23,10 @@ def best_trial(study: optuna.Study | None) -> FrozenTrial | None:
 def write_outputs(folder: Path, study: optuna.Study | None, objective: str) -> None:
     with atomic(folder) as scratch:
         best = best_trial(study)
-        model, settings = as_settings(best.params) if best else (None, None)
-        write_record(scratch / "best.json", {"model": model, "settings": settings}, FORMAT)
         if study is None or best is None:
+            write_best(scratch, None, {})
             return
+        write_best(scratch, *as_settings(best.params))
         table = pd.DataFrame(
             {
                 "trial": trial.number,

@@ -12,8 +12,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from eeglatent.config.learning import Evaluation, Objective, Sweep, Training
 from eeglatent.errors import InputError
-from eeglatent.files import atomic, digest
-from eeglatent.parallel import has_died
+from eeglatent.files import atomic
+from eeglatent.processes import has_died
+from eeglatent.records import digest
 from eeglatent.search.space import grid, models_of, paper_settings
 from eeglatent.tracking.location import Location, sqlite_uri
 

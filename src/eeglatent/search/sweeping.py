@@ -4,11 +4,12 @@ import tempfile
 from pathlib import Path
 
 import optuna
-from optuna.trial import TrialState
+from optuna.trial import FrozenTrial, TrialState
 
 from eeglatent.config.learning import Compute
 from eeglatent.errors import raise_together
-from eeglatent.parallel import WorkerDiedError, run_each, this_process
+from eeglatent.parallel import WorkerDiedError, run_each
+from eeglatent.processes import this_process
 from eeglatent.search.outputs import best_trial, write_outputs
 from eeglatent.search.studies import ERROR, Plan, finished, open_study, requeue_interrupted
 from eeglatent.search.trials import Job
@@ -35,9 +36,8 @@ def sweep(plan: Plan, compute: Compute) -> optuna.Study:
             first = len(study.get_trials(states=[s for s in TrialState if s != TrialState.WAITING]))
             jobs = [Job(plan, first + i, me, parent.id) for i in range(plan.sweep.trials - done)]
             try:
-                list(
-                    track(run_each(Job.run, jobs, workers, compute.scheduler), "Trials", len(jobs))
-                )
+                outcomes = run_each(Job.run, jobs, workers, compute.scheduler)
+                list(track(outcomes, "Trials", len(jobs)))
             except WorkerDiedError:
                 warn("A worker died, perhaps for lack of memory. Its trial is tried once more.")
             barren = 0 if len(finished(study)) > done else barren + 1
@@ -45,11 +45,18 @@ def sweep(plan: Plan, compute: Compute) -> optuna.Study:
         if best := best_trial(study):
             parent.log_metrics({"best_objective": best.value})
             parent.set_tags({"best_trial": best.number, "best_params": best.params})
-            say(f"Best: trial {best.number}, {plan.objective} {best.value:.3f}, {best.params}")
+            say(f"Best: trial {best.number}, {plan.objective} {best.value:.3f} ({_drawn(best)}).")
         with tempfile.TemporaryDirectory() as scratch:
             write_outputs(Path(scratch, "sweep"), study, plan.objective)
             tracker.client.log_artifacts(parent.id, scratch)
     return study
+
+
+def _drawn(trial: FrozenTrial) -> str:
+    return ", ".join(
+        f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}"
+        for key, value in trial.params.items()
+    )
 
 
 def _report_failures(study: optuna.Study) -> None:

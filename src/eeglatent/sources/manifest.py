@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from eeglatent.errors import InputError
-from eeglatent.files import atomic, digest, file_hash, read_record, write_record
+from eeglatent.files import atomic, file_hash
+from eeglatent.records import digest, read_record, write_record
 from eeglatent.sources.recording import Source
 from eeglatent.sources.survey import Survey
 from eeglatent.terminal import track

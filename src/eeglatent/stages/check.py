@@ -4,10 +4,12 @@ import json
 
 from eeglatent.config.study import Study
 from eeglatent.errors import InputError
-from eeglatent.files import digest, file_hash, write_text
+from eeglatent.files import file_hash, write_text
+from eeglatent.records import digest
 from eeglatent.stages.fingerprints import code_fingerprint, folder_listing
 from eeglatent.terminal import say
 from eeglatent.tracking.location import Location
+from eeglatent.tracking.versions import is_published
 
 STAGES = ("ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "report", "promote")
 
@@ -52,7 +54,8 @@ def _mend_store(study: Study) -> None:
     location, metrics = Location.of(study.home), study.reports / "metrics.json"
     if location.repair_paths():
         say("The study has moved; MLflow's paths now follow it.")
-    if _results_are_whole(study) and not location.is_up_to_date(file_hash(metrics)):
+    bundle_ids = _scored_bundles(study)
+    if bundle_ids and not is_published(location, file_hash(metrics), bundle_ids):
         from eeglatent.tracking.publishing import publish
 
         say("Bringing the MLflow store in line with the bundles.")
@@ -63,15 +66,16 @@ def _mend_store(study: Study) -> None:
         Tracker.connect(location).close_abandoned()
 
 
-def _results_are_whole(study: Study) -> bool:
-    """Whether reports/ describes the bundles that are in models/ now."""
+def _scored_bundles(study: Study) -> set[str]:
+    """The ids of the bundles that reports/ describes, if they are those in models/ now."""
     try:
         board = json.loads((study.reports / "metrics.json").read_bytes())["leaderboard"]
-        return (study.reports / "scores").is_dir() and all(
+        is_whole = (study.reports / "scores").is_dir() and all(
             json.loads((study.models / entry["name"] / "encoder.json").read_bytes())["id"]
             == entry["bundle_id"]
             and (study.reports / "embeddings" / f"{entry['name']}.parquet").exists()
             for entry in board
         )
     except (OSError, ValueError, KeyError):
-        return False
+        return set()
+    return {entry["bundle_id"] for entry in board} if is_whole else set()

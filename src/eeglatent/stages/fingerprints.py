@@ -5,7 +5,8 @@ import hashlib
 import re
 from pathlib import Path
 
-from eeglatent.files import digest, visible_files
+from eeglatent.files import visible_files
+from eeglatent.records import digest
 
 PACKAGE = Path(__file__).parent.parent
 

@@ -3,8 +3,8 @@
 from eeglatent.cleaning.cache import Job, write_index
 from eeglatent.config.study import Study
 from eeglatent.errors import InputError, raise_together
-from eeglatent.files import digest
 from eeglatent.parallel import WorkerDiedError, run_each, workers_that_fit
+from eeglatent.records import digest
 from eeglatent.sources.manifest import read_manifest
 from eeglatent.stages.fingerprints import code_fingerprint
 from eeglatent.terminal import say, track, warn
@@ -27,7 +27,8 @@ def run(study: Study) -> None:
         for source in manifest.sources
     ]
     waiting = [job for job in jobs if not job.is_done()]
-    say(f"Cleaning {len(waiting)} of {len(jobs)} recording(s); the others are cached.")
+    cached = "; the others are cached" if len(waiting) < len(jobs) else ""
+    say(f"Cleaning {len(waiting)} of {len(jobs)} recording(s){cached}.")
     study.clean.mkdir(parents=True, exist_ok=True)
     largest = max(manifest.channel_seconds.values()) * (params.cleaning.sfreq or 1024)
     workers = params.compute.workers or workers_that_fit(BASE_BYTES + BYTES_PER_VALUE * largest)

@@ -3,10 +3,12 @@
 from eeglatent.config.study import Study
 from eeglatent.evaluation.results import Results
 from eeglatent.report.summary import print_summary
-from eeglatent.tracking.loading import open_registry
+from eeglatent.tracking.loading import registered_versions
 from eeglatent.tracking.publishing import publish
+from eeglatent.tracking.versions import champion_of
 
 
 def run(study: Study) -> None:
     outcome = publish(study)
-    print_summary(Results.read(study.reports), outcome, open_registry(study.root).champion())
+    champion = champion_of(registered_versions(study.root))
+    print_summary(Results.read(study.reports), outcome, champion)

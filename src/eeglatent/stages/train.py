@@ -9,8 +9,10 @@ from eeglatent.config.study import SWEEP_BEST, Study
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError, suggestion
-from eeglatent.files import digest, read_record, write_text
+from eeglatent.files import write_text
 from eeglatent.models import architecture
+from eeglatent.records import digest
+from eeglatent.search.best import read_best
 from eeglatent.stages.fingerprints import code_fingerprint
 from eeglatent.terminal import say
 from eeglatent.tracking.location import Location
@@ -18,8 +20,6 @@ from eeglatent.tracking.model_runs import describe, run_name
 from eeglatent.tracking.runs import Tracker
 from eeglatent.training.devices import is_helper_process
 
-#: The format of search/outputs.py; importing that would retrain every model when it changes.
-BEST_FORMAT = 1
 PACKAGES = ("eeg-latent", "torch", "lightning", "mne", "pyprep", "numpy")
 
 
@@ -57,15 +57,16 @@ def run(study: Study, name: str) -> None:
         (study.models / name / "none.txt").unlink(missing_ok=True)
         bundle.save(study.models / name)
     checkpoint.unlink(missing_ok=True)
-    if bundle.history:
+    if bundle.history and bundle.network.closed_form:
+        say(f"{name}: solved in closed form.")
+    elif bundle.history:
         best = min(bundle.history, key=lambda row: row["validation_loss"])
         say(f"{name}: kept training epoch {best['training_epoch']:.0f} of {len(bundle.history)}.")
 
 
 def _chosen(study: Study, name: str) -> tuple[str | None, dict[str, Any]]:
     if name == SWEEP_BEST:
-        best = read_record(study.reports / "sweep" / "best.json", BEST_FORMAT)
-        return best["model"], best["settings"]
+        return read_best(study.reports / "sweep")
     if name not in study.params.models:
         raise InputError(
             f"params.yaml: `models` has no '{name}'. {suggestion(name, study.params.models)}"
@@ -75,7 +76,5 @@ def _chosen(study: Study, name: str) -> tuple[str | None, dict[str, Any]]:
 
 def _git_commit(study: Study) -> str:
     command = ["git", "rev-parse", "--verify", "--quiet", "HEAD"]
-    return (
-        subprocess.run(command, cwd=study.root, capture_output=True, text=True).stdout.strip()
-        or "none"
-    )
+    done = subprocess.run(command, cwd=study.root, capture_output=True, text=True)
+    return done.stdout.strip() or "none"

@@ -28,13 +28,7 @@ def lock(location: Location, purpose: str) -> FileLock:
 
 
 def connect_to_read(location: Location) -> MlflowClient:
-    """Reading never creates a store."""
-    is_sqlite = location.uri.startswith("sqlite:///")
-    if is_sqlite and not os.path.exists(location.uri.removeprefix("sqlite:///")):  # noqa: PTH110
-        raise InputError(
-            f"{location.uri.removeprefix('sqlite:///')}: does not exist, so no encoder is "
-            "registered. Run `dvc repro` in the study."
-        )
+    location.require_store()
     return _connect(location)
 
 

@@ -10,6 +10,7 @@ from eeglatent.config.study import Study
 from eeglatent.errors import InputError
 from eeglatent.tracking import CHAMPION, MODEL_NAME
 from eeglatent.tracking.location import Location
+from eeglatent.tracking.versions import Version, local_versions, resolve
 
 if TYPE_CHECKING:
     from eeglatent.encoder.estimator import Encoder
@@ -17,18 +18,27 @@ if TYPE_CHECKING:
 
 
 def open_registry(study: str | Path | None) -> "Registry":
-    """The study's registry. With MLFLOW_TRACKING_URI set, no study is needed."""
     from eeglatent.tracking.connection import connect_to_read
     from eeglatent.tracking.registry import Registry
 
+    location = _locate(study)
+    return Registry(location, connect_to_read(location))
+
+
+def registered_versions(study: str | Path | None) -> list[Version]:
+    location = _locate(study)
+    location.require_store()
+    return open_registry(study).versions() if location.elsewhere else local_versions(location)
+
+
+def _locate(study: str | Path | None) -> Location:
+    """With MLFLOW_TRACKING_URI set, no study is needed."""
     try:
-        home = Study.find(study).home
+        return Location.of(Study.find(study).home)
     except InputError:
         if study or not os.environ.get("MLFLOW_TRACKING_URI"):
             raise
-        home = Path.cwd()
-    location = Location.of(home)
-    return Registry(location, connect_to_read(location))
+        return Location.of(Path.cwd())
 
 
 def reference_in(name: str) -> str | None:
@@ -59,13 +69,12 @@ def load_encoder(
                 f"{MODEL_NAME}@{CHAMPION} or {MODEL_NAME}/3. `eeglatent models` lists the names."
             )
         return _load(Path(name))
-    registry = open_registry(study)
-    version = registry.resolve(reference)
-    inside = f"{version.artefact_path}/artifacts/bundle"
-    if not registry.location.elsewhere:  # not by the stored path, which a move outdates
-        return _load(registry.location.artefacts / version.run_id / "artifacts" / inside)
+    location, version = _locate(study), resolve(registered_versions(study), reference)
+    if not location.elsewhere:
+        return _load(version.local_bundle(location))
     with tempfile.TemporaryDirectory() as scratch:
-        return _load(Path(registry.client.download_artifacts(version.run_id, inside, scratch)))
+        client = open_registry(study).client
+        return _load(Path(client.download_artifacts(version.run_id, version.bundle_path, scratch)))
 
 
 def _load(folder: Path) -> "Encoder":

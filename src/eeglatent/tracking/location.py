@@ -5,12 +5,11 @@ import sqlite3
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from eeglatent.errors import InputError
-from eeglatent.tracking import EXPERIMENT, MODEL_NAME
+from eeglatent.tracking import EXPERIMENT
 
-#: The registered model's tag for the results that were last published in full.
-PUBLISHED = "published_results"
 #: MLflow stores these paths as absolute ones.
 _PATH_COLUMNS = (
     ("experiments", "artifact_location"),
@@ -46,30 +45,21 @@ class Location:
     def artefacts(self) -> Path:
         return self.home / "mlruns" / EXPERIMENT
 
-    def is_up_to_date(self, results_id: str) -> bool:
-        """Whether the study's own store holds these results whole, and no run is open."""
-        if self.elsewhere or not self.database.exists():
-            return False
-        tags = self._query(
-            "SELECT value FROM registered_model_tags WHERE name = ? AND key = ?",
-            MODEL_NAME,
-            PUBLISHED,
-        )
-        champion = self._query(
-            "SELECT run_id FROM model_versions JOIN registered_model_aliases USING (name, version)"
-        )
-        has_files = any((self.artefacts / run / "artifacts").is_dir() for (run,) in champion)
-        return tags == [(results_id,)] and has_files and not self.has_open_runs()
+    def require_store(self) -> None:
+        """Reading never creates a store."""
+        path = Path(self.uri.removeprefix("sqlite:///"))
+        if self.uri.startswith("sqlite:///") and not path.exists():
+            raise InputError(
+                f"{path}: does not exist, so no encoder is registered. "
+                "Run `dvc repro` in the study."
+            )
 
     def has_open_runs(self) -> bool:
-        is_there = not self.elsewhere and self.database.exists()
-        return is_there and bool(self._query("SELECT 1 FROM runs WHERE status = 'RUNNING'"))
+        return bool(self.query("SELECT 1 FROM runs WHERE status = 'RUNNING'"))
 
     def repair_paths(self) -> bool:
         """Point the store at its own mlruns/ if the study has moved. Returns whether it had."""
-        if self.elsewhere or not self.database.exists():
-            return False
-        found = self._query("SELECT artifact_location FROM experiments WHERE name = ?", EXPERIMENT)
+        found = self.query("SELECT artifact_location FROM experiments WHERE name = ?", EXPERIMENT)
         if not found or found[0][0] == self.artefacts.as_uri():
             return False
         old, new = found[0][0], self.artefacts.as_uri()
@@ -82,7 +72,10 @@ class Location:
                 )
         return True
 
-    def _query(self, statement: str, *values: str) -> list[tuple[str, ...]]:
+    def query(self, statement: str, *values: str) -> list[Any]:
+        """Rows of the study's own store; none if it has none, or uses another."""
+        if self.elsewhere or not self.database.exists():
+            return []
         try:
             with closing(sqlite3.connect(self.database, timeout=30)) as database:
                 return database.execute(statement, values).fetchall()

@@ -1,46 +1,18 @@
-"""The versions of eeg-encoder, and the rules by which one becomes champion."""
+"""The registered model, and the rules by which a version becomes its champion."""
 
 from dataclasses import dataclass
 
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
-from eeglatent.errors import InputError, listing, suggestion
 from eeglatent.tracking import CHAMPION, MODEL_NAME
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.verification import verify
+from eeglatent.tracking.versions import Version, as_versions, champion_of, resolve
 
 PREVIOUS = "previous"
 #: "<version> <newest version at the time>", set when a person chooses the champion.
 BY_HAND = "chosen_by_hand"
-
-
-@dataclass(frozen=True)
-class Version:
-    number: int
-    run_id: str
-    aliases: list[str]
-    tags: dict[str, str]
-
-    @property
-    def score(self) -> float:
-        return float(self.tags.get("score", "nan"))
-
-    @property
-    def uses_labels(self) -> bool:
-        return self.tags["uses_labels"] == "True"
-
-    @property
-    def data_hash(self) -> str:
-        return self.tags["data_hash"]
-
-    @property
-    def artefact_path(self) -> str:
-        return model_path(self.tags["bundle_id"])
-
-
-def model_path(bundle_id: str) -> str:
-    return f"model-{bundle_id}"
 
 
 @dataclass(frozen=True)
@@ -66,35 +38,15 @@ class Registry:
         return (self._model() or ({}, {}))[1].get(key)
 
     def versions(self) -> list[Version]:
+        found = self.client.search_model_versions(f"name = '{MODEL_NAME}'")
         aliases = (self._model() or ({}, {}))[0]
-        versions = [
-            Version(
-                int(found.version),
-                found.run_id,
-                sorted(alias for alias, number in aliases.items() if number == int(found.version)),
-                dict(found.tags),
-            )
-            for found in self.client.search_model_versions(f"name = '{MODEL_NAME}'")
-            if "bundle_id" in found.tags
-        ]
-        return sorted(versions, key=lambda version: version.number)
+        return as_versions(((int(v.version), v.run_id, v.tags) for v in found), aliases)
 
     def champion(self) -> Version | None:
-        return next((version for version in self.versions() if CHAMPION in version.aliases), None)
+        return champion_of(self.versions())
 
     def resolve(self, reference: str) -> Version:
-        """A version by its number or one of its aliases."""
-        versions = self.versions()
-        if not versions:
-            raise InputError(f"{MODEL_NAME} has no versions yet. Run `dvc repro` in the study.")
-        for version in versions:
-            if reference in {str(version.number), *version.aliases}:
-                return version
-        if reference.isdecimal():
-            choices = f"It has: {listing((version.number for version in versions), 30)}."
-        else:
-            choices = suggestion(reference, [alias for v in versions for alias in v.aliases])
-        raise InputError(f"{MODEL_NAME} has no version or alias '{reference}'. {choices}")
+        return resolve(self.versions(), reference)
 
     def promote_by_hand(self, reference: str) -> Version:
         version = self.resolve(reference)

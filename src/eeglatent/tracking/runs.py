@@ -11,7 +11,7 @@ from typing import Any
 from mlflow import MlflowClient
 from mlflow.entities import Metric, Param, RunTag
 
-from eeglatent.parallel import has_died, this_process
+from eeglatent.processes import has_died, this_process
 from eeglatent.tracking.connection import connect_to_write
 from eeglatent.tracking.location import Location
 
@@ -66,13 +66,11 @@ class Tracker:
         found = self.client.search_runs([self.experiment], f"tags.{KEY} = '{key}'")
         if found:
             return Run(self.client, found[0].info.run_id)
-        tags = {KEY: key, OWNER: this_process()} | (
-            {"mlflow.parentRunId": parent} if parent else {}
-        )
-        return Run(
-            self.client,
-            self.client.create_run(self.experiment, tags=tags, run_name=name).info.run_id,
-        )
+        tags = {KEY: key, OWNER: this_process()}
+        if parent:
+            tags["mlflow.parentRunId"] = parent
+        created = self.client.create_run(self.experiment, tags=tags, run_name=name)
+        return Run(self.client, created.info.run_id)
 
     @contextmanager
     def running(self, key: str, name: str, parent: str | None = None) -> Iterator[Run]:

@@ -15,8 +15,8 @@ from eeglatent.errors import InputError
 from eeglatent.models.base import Network
 from eeglatent.terminal import progress_bar, quietly, say
 from eeglatent.training.devices import is_helper_process, resolve_device
-from eeglatent.training.loading import TrainingExamples
 from eeglatent.training.task import History, Observer, Task
+from eeglatent.training.tensors import TrainingExamples
 
 LIGHTNING_LOGGERS = ("lightning", "lightning.pytorch", "lightning.fabric")
 

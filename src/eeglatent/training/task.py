@@ -17,11 +17,11 @@ from eeglatent.epochs.batches import Examples, Feed
 from eeglatent.errors import InputError
 from eeglatent.models.base import Batch, Network
 from eeglatent.training.checkpoint import load_state, save_state
-from eeglatent.training.loading import Loader, as_batch
+from eeglatent.training.tensors import Loader, as_batch
 
 #: One row for each training epoch: its number from 1, learning rate, and mean losses.
 History = list[dict[str, float]]
-Observer = Callable[[History, Network], None]
+Observer = Callable[[History], None]
 
 
 class Task(LightningModule):
@@ -38,12 +38,8 @@ class Task(LightningModule):
     ) -> None:
         super().__init__()
         self.automatic_optimization = False  # some networks have several optimisers
-        self.network, self.feed, self.validation, self.settings = (
-            network,
-            feed,
-            validation,
-            settings,
-        )
+        self.network, self.settings = network, settings
+        self.feed, self.validation = feed, validation
         self.checkpoint, self.observer = checkpoint, observer
         self.resumed = load_state(checkpoint) if checkpoint else None
         self.history: History = self.resumed["history"] if self.resumed else []
@@ -75,9 +71,9 @@ class Task(LightningModule):
             for o in self.steppers
             if patience
         ]
+        self.stateful: list[Any] = [*self.steppers, *self.schedules]
         if self.resumed:
-            stateful: list[Any] = [*self.steppers, *self.schedules]
-            for each, state in zip(stateful, self.resumed["optimisation"], strict=True):
+            for each, state in zip(self.stateful, self.resumed["optimisation"], strict=True):
                 each.load_state_dict(state)
         return self.steppers
 
@@ -137,10 +133,8 @@ class Task(LightningModule):
             self.best = {name: tensor.detach().cpu().clone() for name, tensor in weights.items()}
         self.trainer.should_stop = self.is_finished
         if self.checkpoint and self.trainer.is_global_zero:
-            stateful: list[Any] = [*self.steppers, *self.schedules]
             state = {"history": self.history, "weights": weights, "best": self.best}
-            save_state(
-                self.checkpoint, {**state, "optimisation": [s.state_dict() for s in stateful]}
-            )
+            optimisation = [each.state_dict() for each in self.stateful]
+            save_state(self.checkpoint, {**state, "optimisation": optimisation})
         if self.observer and self.trainer.is_global_zero:
-            self.observer(self.history, self.network)
+            self.observer(self.history)

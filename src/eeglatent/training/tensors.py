@@ -8,10 +8,8 @@ import numpy as np
 import torch
 
 from eeglatent.epochs.batches import Examples
-from eeglatent.epochs.scaling import evenly
-from eeglatent.models.base import Batch, Network
-
-LOSS_VALUES = 4_000_000
+from eeglatent.epochs.rows import evenly
+from eeglatent.models.base import Batch
 
 
 def as_batch(x: np.ndarray, rows: np.ndarray, examples: Examples) -> Batch:
@@ -63,19 +61,3 @@ class TrainingExamples:
     def classes(self) -> torch.Tensor:
         assert self.examples.classes is not None
         return torch.from_numpy(self.examples.classes[self.examples.rows])
-
-
-def solve(
-    network: Network, examples: Examples, validation: Examples, seed: int
-) -> list[dict[str, float]]:
-    """Fit a network that needs no gradient. Its history is one row, as if of one training epoch."""
-    with torch.random.fork_rng(devices=[]), torch.no_grad():
-        torch.manual_seed(seed)
-        network.initialise(TrainingExamples(examples))
-        losses = {
-            f"{name}_loss": float(
-                network.losses(*TrainingExamples(part).sample(LOSS_VALUES))["loss"]
-            )
-            for name, part in [("train", examples), ("validation", validation)]
-        }
-    return [{"training_epoch": 1, **losses}]

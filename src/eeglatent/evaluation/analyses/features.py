@@ -7,7 +7,7 @@ from sklearn.cluster import AgglomerativeClustering
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 
-from eeglatent.epochs.scaling import evenly
+from eeglatent.epochs.rows import evenly
 from eeglatent.evaluation.analyses import Tables
 from eeglatent.evaluation.clustering import cluster
 from eeglatent.terminal import quietly

@@ -8,11 +8,12 @@ import pandas as pd
 from scipy.special import softmax
 from sklearn.metrics import recall_score, roc_auc_score, roc_curve
 
-from eeglatent.config.learning import Evaluation, LatentClassifier, Training
+from eeglatent.config.learning import LatentClassifier, Training
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.epochs.rows import group_codes
 from eeglatent.epochs.scaling import Scaler
-from eeglatent.epochs.splitting import UNITS, assign_folds, group_codes
+from eeglatent.epochs.splitting import UNITS, assign_folds
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import protocols
 from eeglatent.evaluation.analyses import Tables
@@ -47,8 +48,13 @@ def classify_latent_maps(
             for fold in track(folds, f"Latent classifier, {protocol}"):
                 stops = assign_folds(trials[fold.train], 10, seed) == 0
                 data = TrainingData(
-                    *(maps, store.sfreq, Scaler.identity(maps.shape[1])),
-                    *(fold.train[~stops], fold.train[stops], trials, trials),
+                    maps,
+                    store.sfreq,
+                    Scaler.identity(maps.shape[1]),
+                    train=fold.train[~stops],
+                    validation=fold.train[stops],
+                    pair_groups=trials,
+                    adaptation_groups=trials,
                     classes=y,
                     class_names=tuple(target.names),
                 )
@@ -73,16 +79,15 @@ def _protocols(
     if table.window.any():
         ways[f"{settings.folds}-fold {protocols.OVER_WINDOWS}"] = (protocols.WINDOW, settings.folds)
     for name, (columns, count) in ways.items():
-        if folds := protocols.grouped_folds(
-            table, rows, columns, Evaluation(folds=count, seed=seed)
-        ):
+        if folds := protocols.grouped_folds(table, rows, columns, count, seed):
             yield name, folds
 
 
 def _scores(y: np.ndarray, chances: np.ndarray, saw: str) -> Tables:
     """With more than two classes, AUC and ROC are means over each class against the rest."""
     guess, present = chances.argmax(axis=1), np.unique(y)
-    against = [(y == number, chances[:, number]) for number in present[len(present) == 2 :]]
+    positives = present[1:] if len(present) == 2 else present
+    against = [(y == number, chances[:, number]) for number in positives]
     scores = {
         "accuracy": np.mean(guess == y),
         "balanced_accuracy": recall_score(y, guess, labels=present, average="macro"),

@@ -5,7 +5,7 @@ import pandas as pd
 from sklearn.decomposition import PCA
 
 from eeglatent.config.learning import Evaluation
-from eeglatent.epochs.scaling import evenly
+from eeglatent.epochs.rows import evenly
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation.analyses import Tables
 from eeglatent.evaluation.projection import NAMES, project

@@ -11,10 +11,11 @@ from sklearn.metrics import recall_score
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 
-from eeglatent.config.learning import Evaluation, RegionTable
+from eeglatent.config.learning import RegionTable
 from eeglatent.encoder.bundle import seeded_network
 from eeglatent.epochs.batches import Examples
-from eeglatent.epochs.splitting import UNITS, group_codes
+from eeglatent.epochs.rows import group_codes
+from eeglatent.epochs.splitting import UNITS
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import protocols
 from eeglatent.evaluation.analyses import Tables
@@ -22,7 +23,7 @@ from eeglatent.evaluation.probe import Fold
 from eeglatent.models.base import Shape
 from eeglatent.models.semantic_dbn import BeliefNetwork, SemanticDbn
 from eeglatent.terminal import quietly, track
-from eeglatent.training.loading import TrainingExamples
+from eeglatent.training.tensors import TrainingExamples
 
 #: The poster names its regions but not their channels, so these lists are ours.
 REGIONS = {
@@ -80,10 +81,8 @@ def region_table(
         name: [store.channels.index(c) for c in channels.split() if c in store.channels]
         for name, channels in REGIONS.items()
     }
-    yield (
-        "skipped_regions",
-        pd.DataFrame({"region": [name for name in regions if not regions[name]]}),
-    )
+    skipped = [name for name, picks in regions.items() if not picks]
+    yield "skipped_regions", pd.DataFrame({"region": skipped})
     regions = {name: picks for name, picks in regions.items() if picks}
     regions[ALL_CHANNELS] = list(range(len(store.channels)))
     ways = dict(_protocols(store.table, y, settings, seed))
@@ -104,12 +103,10 @@ def _protocols(
 ) -> Iterator[tuple[str, list[Fold]]]:
     rows = protocols.development_rows(table)
     rows = rows[y[rows] >= 0]
-    subjects = [rows[own] for own in table.iloc[rows].groupby("subject").indices.values()]
+    subjects = protocols.by_subject(table, rows)
 
     def folds_of(some: np.ndarray, columns: list[str], count: int) -> list[Fold]:
-        return protocols.grouped_folds(
-            table, some, columns, Evaluation(folds=max(2, count), seed=seed)
-        )
+        return protocols.grouped_folds(table, some, columns, count, seed)
 
     ways = {
         "leave one subject out": folds_of(rows, ["subject"], len(subjects)),

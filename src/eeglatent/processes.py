@@ -1,0 +1,24 @@
+"""Naming a process, and telling later whether it has died."""
+
+import socket
+
+import psutil
+
+
+def this_process() -> str:
+    """A name for this process that `has_died` understands."""
+    process = psutil.Process()
+    return f"{socket.gethostname()} {process.pid} {process.create_time():.0f}"
+
+
+def has_died(name: str) -> bool:
+    """Whether the process is known to be gone. One on another host is not."""
+    host, pid, started = name.rsplit(" ", 2)
+    if host != socket.gethostname():
+        return False
+    try:
+        process = psutil.Process(int(pid))
+        is_another = abs(process.create_time() - float(started)) > 2
+        return is_another or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

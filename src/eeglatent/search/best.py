@@ -1,0 +1,18 @@
+"""best.json: all that training needs of a sweep, so that the rest can change without retraining."""
+
+from pathlib import Path
+from typing import Any
+
+from eeglatent.records import read_record, write_record
+
+FORMAT = 1
+
+
+def write_best(folder: Path, model: str | None, settings: dict[str, Any]) -> None:
+    write_record(folder / "best.json", {"model": model, "settings": settings}, FORMAT)
+
+
+def read_best(folder: Path) -> tuple[str | None, dict[str, Any]]:
+    """The best trial's model and settings. The model is None if no trial is complete."""
+    record = read_record(folder / "best.json", FORMAT)
+    return record["model"], record["settings"]

@@ -1,0 +1,64 @@
+"""A model's scores, figures and embeddings, as metrics and artefacts of its run."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eeglatent.evaluation.clustering import ALL_SUBJECTS
+from eeglatent.evaluation.results import Results
+from eeglatent.text import write_csv
+from eeglatent.tracking.runs import Run, metric_name
+
+HEADLINE = (
+    *("score", "untrained", "classical", "chance", "p"),
+    *("subject_ari", "target_ari", "validation_mse"),
+)
+
+
+def log_results(run: Run, entry: dict[str, Any], results: Results, figures: list[Path]) -> None:
+    name = entry["name"]
+    run.log_metrics({key: entry[key] for key in (*HEADLINE, "test", "test_mse")})
+    run.log_metrics(_metrics(results, name))
+    tables = {
+        table: results.of_model(table, name)
+        for table, rows in results.tables.items()
+        if "model" in rows
+    }
+    tables["probes"] = _probes(results, name)
+    with tempfile.TemporaryDirectory() as scratch:
+        for table, rows in tables.items():
+            if not rows.empty:
+                write_csv(rows, Path(scratch, f"{table}.csv"))
+        run.client.log_artifacts(run.id, scratch, "scores")
+    for figure in figures:
+        run.client.log_artifact(run.id, str(figure), "figures")
+    run.client.log_artifact(run.id, str(results.embeddings_path(name)), "embeddings")
+
+
+def _probes(results: Results, name: str) -> pd.DataFrame:
+    """The model's own rows, and those of the controls that all models share."""
+    probes = results.tables.get("probes", pd.DataFrame(columns=["kind", "features"]))
+    return probes[~probes.kind.isin(["encoder", "untrained", "cut"]) | (probes.features == name)]
+
+
+def _metrics(results: Results, name: str) -> dict[str, float]:
+    metrics = {}
+    for row in _probes(results, name).itertuples():
+        who = row.kind if row.features == name else row.features
+        metrics[metric_name("probe", row.label, row.protocol, who)] = row.accuracy
+        for key in ("chance", "p", "low", "high") if row.kind == "encoder" else ():
+            metrics[metric_name("probe", row.label, row.protocol, key)] = getattr(row, key)
+    for row in results.of_model("clustering", name).itertuples():
+        who = "all" if row.subject == ALL_SUBJECTS else f"subject {row.subject}"
+        for key in ("ari", "nmi", "silhouette"):
+            metrics[metric_name("kmeans", row.kind, row.label, who, key)] = getattr(row, key)
+    for row in results.of_model("reconstruction", name).itertuples():
+        for key in ("mse", "mean_mse"):
+            metrics[metric_name("reconstruction", row.part, row.band, key)] = getattr(row, key)
+    for table, by in [("classifier", "subject"), ("latent_classifier", "protocol")]:
+        for scores in results.of_model(table, name).to_dict("records"):
+            for key in scores.keys() & {"accuracy", "balanced_accuracy", "kappa", "auc"}:
+                metrics[metric_name(table, scores[by], key)] = scores[key]
+    return metrics

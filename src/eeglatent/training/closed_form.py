@@ -1,0 +1,25 @@
+"""Fitting a network that needs no gradient, and so no Lightning."""
+
+import torch
+
+from eeglatent.epochs.batches import Examples
+from eeglatent.models.base import Network
+from eeglatent.training.tensors import TrainingExamples
+
+#: The reported losses come from at most this many values of each part.
+LOSS_VALUES = 4_000_000
+
+
+def solve(
+    network: Network, examples: Examples, validation: Examples, seed: int
+) -> list[dict[str, float]]:
+    """Fit in place. The history is one row, as if of one training epoch."""
+
+    def loss(part: Examples) -> float:
+        return float(network.losses(*TrainingExamples(part).sample(LOSS_VALUES))["loss"])
+
+    with torch.random.fork_rng(devices=[]), torch.no_grad():
+        torch.manual_seed(seed)
+        network.initialise(TrainingExamples(examples))
+        losses = {"train_loss": loss(examples), "validation_loss": loss(validation)}
+    return [{"training_epoch": 1, **losses}]
