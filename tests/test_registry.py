@@ -61,7 +61,8 @@ def test_a_run_holds_parameters_curves_scores_and_embeddings(original):
     assert (run.info.status, run.data.tags["git_commit"]) == ("FINISHED", commit)
     assert (run.data.params["width"], run.data.params["data_hash"]) == ("4", store.data_hash)
     for curve in ("train_loss", "validation_loss", "learning_rate"):
-        assert [m.step for m in client.get_metric_history(run.info.run_id, curve)] == [1, 2]
+        points = client.get_metric_history(run.info.run_id, f"curves/{curve}")
+        assert [point.step for point in points] == [1, 2]
     assert {
         "kmeans/encoder/subject/all/ari",
         "kmeans/encoder/state/subject_01/silhouette",
@@ -71,6 +72,8 @@ def test_a_run_holds_parameters_curves_scores_and_embeddings(original):
     } <= set(run.data.metrics)
     assert "figures/loss.png" in [a.path for a in client.list_artifacts(run.info.run_id, "figures")]
     assert client.list_artifacts(run.info.run_id, "embeddings")
+    assert run.data.tags["mlflow.note.content"].startswith("- The data is simulated.\n- concept: ")
+    assert run.info.end_time / 1000 < (original.reports / "metrics.json").stat().st_mtime
     tags = champion(original).tags
     assert (tags["data_hash"], tags["git_commit"], tags["recipe"]) == (
         store.data_hash,
@@ -223,7 +226,7 @@ def test_a_lost_store_is_restored_from_the_bundles(study, lost):
     run_stages(Study(moved), "check")
     assert load_encoder(study=moved).bundle_.id == bundle_id
     (run,) = runs(Study(moved))
-    assert {"validation_loss", "score"} <= set(run.data.metrics)
+    assert {"curves/validation_loss", "score"} <= set(run.data.metrics)
 
 
 def test_versions_read_without_mlflow_are_mlflows_own(study):

@@ -1,11 +1,10 @@
-import os
 import re
-import shutil
 
 import mne
 import numpy as np
 import pytest
 import writers
+from browser import browser_page
 from signals import SMALL
 from studies import make_study, run_stages
 
@@ -48,16 +47,7 @@ def test_labels_stay_text(study):
 
 @pytest.mark.parametrize("width", [1280, 400])
 def test_the_page_in_a_browser(study, width):
-    from playwright.sync_api import sync_playwright
-
-    chromium = shutil.which("chromium") or shutil.which("google-chrome")
-    if chromium is None:
-        assert not os.environ.get("CI"), "CI must have a browser"
-        pytest.skip("needs Chromium on PATH")
-    with sync_playwright() as playwright:
-        page = playwright.chromium.launch(executable_path=chromium).new_page(
-            viewport={"width": width, "height": 800}, offline=True
-        )
+    with browser_page(viewport={"width": width, "height": 800}, offline=True) as page:
         requests = []
         page.on("request", lambda request: requests.append(request.url))
         page.goto((study.reports / "index.html").as_uri())

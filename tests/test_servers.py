@@ -1,6 +1,7 @@
 """Real servers and workers, all started here on loopback."""
 
 import json
+import re
 import shutil
 import sqlite3
 import sys
@@ -9,6 +10,7 @@ from contextlib import ExitStack, closing
 import numpy as np
 import optuna
 import pytest
+from browser import browser_page
 from optuna.trial import TrialState
 from studies import background, edit, fetch, free_port, make_study, run_stages, shell, wait_until
 
@@ -80,6 +82,29 @@ def test_a_remote_store_and_a_served_model(study, tmp_path, monkeypatch):
             body = json.dumps({"inputs": x.tolist()}).encode()
             reply = json.loads(fetch(f"http://127.0.0.1:{model_port}/invocations", body))
         np.testing.assert_allclose(reply["predictions"], z, atol=1e-5)
+
+
+def test_mlflows_ui_shows_runs_curves_figures_and_the_champion(study, capsys):
+    run_stages(study, "train", "sweep", "evaluate", "report", "promote")
+    port = free_port()
+    link = re.search(r"and open (\S+)", capsys.readouterr().out)[1].replace(":5000", f":{port}")
+    ui = ["mlflow", "ui", "--host", "127.0.0.1", "--port", port, "--workers", "1"]
+    with (
+        browser_page(viewport={"width": 1400, "height": 900}) as page,
+        background(study.root, *ui, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false"),
+    ):
+        wait_until(lambda: fetch(f"http://127.0.0.1:{port}/health"))
+        page.set_default_timeout(90_000)
+        page.goto(link)
+        run = page.get_by_role("link", name=re.compile(r"a-cae \w{6} simulated")).first
+        run_page = link.partition("#")[0] + run.get_attribute("href").partition("?")[0]
+        page.goto(f"{run_page}/model-metrics")
+        page.get_by_text("validation_loss").first.wait_for()  # only charts in view are drawn
+        page.goto(f"{run_page}/artifacts/figures/loss.png")
+        page.get_by_text("embeddings", exact=True).wait_for()
+        page.wait_for_function("[...document.images].some(image => image.naturalWidth == 550)")
+        page.goto(link.partition("#")[0] + "#/models/eeg-encoder/versions/1")
+        assert "champion" in page.get_by_text(re.compile(r"@\s*champion")).first.inner_text()
 
 
 def test_two_processes_train_one_model(study):

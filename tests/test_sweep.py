@@ -74,7 +74,7 @@ def test_trials_are_child_runs_and_the_best_is_trained_in_full(study):
     (parent,) = [run.info.run_id for run in runs if "mlflow.parentRunId" not in run.data.tags]
     children = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent]
     assert len(children) == 8
-    assert all("validation_loss" in child.data.metrics for child in children)
+    assert all("curves/validation_loss" in child.data.metrics for child in children)
     logged = {artefact.path for artefact in tracker.client.list_artifacts(parent, "sweep")}
     assert {"sweep/history.png", "sweep/importance.png"} <= logged
 

@@ -42,7 +42,11 @@ def options(
 ) -> None:
     """From raw EEG to a named, versioned encoder, with evidence of what its embeddings hold.
 
-    Start with `eeglatent init study --data FOLDER`, then `cd study && dvc repro`.
+    \b
+    Start with:
+      eeglatent inspect FOLDER
+      eeglatent init study --data FOLDER
+      cd study && dvc repro
     """
     if version:
         print(__version__)

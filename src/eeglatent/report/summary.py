@@ -1,4 +1,4 @@
-"""The leaderboard and verdicts, in the terminal."""
+"""The leaderboard, verdicts and next steps, in the terminal."""
 
 import importlib.util
 import math
@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 from rich.table import Column, Table
 
+from eeglatent.config.study import Study
 from eeglatent.terminal import console, say
 from eeglatent.tracking import CHAMPION, MODEL_NAME
+from eeglatent.tracking.location import Location
 
 if TYPE_CHECKING:
     from eeglatent.evaluation.results import Results
@@ -35,14 +37,24 @@ def print_summary(results: "Results", outcome: str, champion: "Version | None") 
     say(f"\n{outcome}", style="bold")
     if champion:
         _print_verdicts(champion)
-    say("\nNext", style="bold")
-    say(f"  The report:      {results.folder / 'index.html'}")
-    say("  Runs, registry:  MLFLOW_DISABLE_TELEMETRY=true mlflow ui")
-    if (results.folder / "sweep" / "trials.csv").exists():
-        say("  The sweep:       optuna-dashboard sqlite:///optuna.db")
+
+
+def print_next_steps(study: Study) -> None:
+    steps = {"The report": [str(study.reports / "index.html")]}
+    if page := Location.of(study.home).runs_page():
+        steps["Runs, registry"] = ["MLFLOW_DISABLE_TELEMETRY=true mlflow ui", f"and open {page}"]
+    else:
+        steps["Runs, registry"] = ["in the store that MLFLOW_TRACKING_URI names"]
+    if (study.reports / "sweep" / "trials.csv").exists():
+        # A storage URL may hold a password.
+        storage = "<sweep.storage>" if study.params.sweep.storage else "sqlite:///optuna.db"
+        steps["The sweep"] = [f"optuna-dashboard {storage}"]
         if importlib.util.find_spec("optuna_dashboard") is None:
-            say("                   (after `pip install optuna-dashboard`)")
-    say(f"  Embeddings:      eeglatent embed {MODEL_NAME}@{CHAMPION} RECORDING --out z.parquet")
+            steps["The sweep"].append("after `pip install optuna-dashboard`")
+    steps["Embeddings"] = [f"eeglatent embed {MODEL_NAME}@{CHAMPION} RECORDING --out z.parquet"]
+    say("\nNext", style="bold")
+    for title, lines in steps.items():
+        say(f"  {title + ':':<17}" + f"\n{'':<19}".join(lines))
 
 
 def print_versions(versions: list["Version"]) -> None:

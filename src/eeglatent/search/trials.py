@@ -14,7 +14,7 @@ from eeglatent.evaluation.selection import objective_value
 from eeglatent.models import MODELS, architecture
 from eeglatent.search import space
 from eeglatent.search.studies import ERROR, OWNER, Plan, finished, open_study
-from eeglatent.tracking.runs import Run, Tracker
+from eeglatent.tracking.runs import CURVES, Run, Tracker
 from eeglatent.training.devices import claim_gpu, count_gpus
 
 
@@ -75,7 +75,7 @@ class Job:
         def observe(bundle: Bundle) -> None:
             step, value = len(bundle.history), value_of(bundle)
             run.log_history(bundle.history)
-            run.log_metrics({"objective_so_far": value}, step)
+            run.log_metrics({f"{CURVES}/objective": value}, step)
             trial.report(value, step)
             if step < training.max_epochs and trial.should_prune():
                 raise optuna.TrialPruned

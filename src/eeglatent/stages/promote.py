@@ -2,7 +2,7 @@
 
 from eeglatent.config.study import Study
 from eeglatent.evaluation.results import Results
-from eeglatent.report.summary import print_summary
+from eeglatent.report.summary import print_next_steps, print_summary
 from eeglatent.tracking.loading import registered_versions
 from eeglatent.tracking.publishing import publish
 from eeglatent.tracking.versions import champion_of
@@ -12,3 +12,4 @@ def run(study: Study) -> None:
     outcome = publish(study)
     champion = champion_of(registered_versions(study.root))
     print_summary(Results.read(study.reports), outcome, champion)
+    print_next_steps(study)

@@ -4,7 +4,10 @@ from eeglatent.config.study import Study
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation.results import Results
 from eeglatent.report.page import write_report
+from eeglatent.terminal import say
 
 
 def run(study: Study) -> None:
+    if "umap" in study.params.report.projections:
+        say("UMAP compiles itself before the first map, which can take a minute.")
     write_report(Results.read(study.reports), EpochStore.open(study.epochs), study.params.report)

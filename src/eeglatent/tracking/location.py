@@ -54,6 +54,12 @@ class Location:
                 "Run `dvc repro` in the study."
             )
 
+    def runs_page(self) -> str | None:
+        """Where a bare `mlflow ui` shows the runs. Its front page is about language models."""
+        found = self.query("SELECT experiment_id FROM experiments WHERE name = ?", EXPERIMENT)
+        page = "http://127.0.0.1:5000/#/experiments/{}/runs?workflowType=machine_learning"
+        return page.format(*found[0]) if found else None
+
     def has_open_runs(self) -> bool:
         return bool(self.query("SELECT 1 FROM runs WHERE status = 'RUNNING'"))
 

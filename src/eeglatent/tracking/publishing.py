@@ -54,7 +54,8 @@ def _publish_model(
     assert bundle.preparation is not None
     tags = _tags(entry, results, bundle, study.params.recipe)
     path = model_path(entry["bundle_id"])
-    with tracker.running(bundle.provenance["key"], run_name(name, bundle.provenance)) as run:
+    title = run_name(name, bundle.provenance)
+    with tracker.running(bundle.provenance["key"], title, keep_end=True) as run:
         settings = bundle.settings.plain()
         describe(
             run, bundle.model, settings, bundle.training, bundle.preparation, bundle.provenance
@@ -72,7 +73,7 @@ def _publish_model(
             with tempfile.TemporaryDirectory() as scratch:
                 save_model(bundle, study.models / name, Path(scratch, path))
                 client.log_artifacts(holder, scratch)
-        run.set_tags({**tags, "results": results_id})
+        run.set_tags({**tags, "results": results_id, "mlflow.note.content": _note(entry, results)})
     if known is None:
         source = f"{client.get_run(run.id).info.artifact_uri}/{path}"
         created = client.create_model_version(MODEL_NAME, source, run.id, tags)
@@ -81,6 +82,12 @@ def _publish_model(
     for key, value in changed.items():
         client.set_model_version_tag(MODEL_NAME, str(known.number), key, value)
     return dataclasses.replace(known, tags=known.tags | changed)
+
+
+def _note(entry: dict[str, Any], results: Results) -> str:
+    """The run's description, in Markdown. Of the user's text it holds only labels' plain names."""
+    lines = ["The data is simulated."] * results.data["simulated"] + entry["verdicts"]
+    return "\n".join(f"- {line}" for line in lines)
 
 
 def _tags(entry: dict[str, Any], results: Results, bundle: Bundle, recipe: str) -> dict[str, str]:

@@ -11,6 +11,10 @@ from eeglatent.tracking.verification import verify
 from eeglatent.tracking.versions import Version, as_versions, champion_of, resolve
 
 PREVIOUS = "previous"
+DESCRIPTION = (
+    f'Load the best with `eeglatent.load_encoder("{MODEL_NAME}@{CHAMPION}")`. '
+    "`eeglatent models` lists every version beside its controls."
+)
 #: "<version> <newest version at the time>", set when a person chooses the champion.
 BY_HAND = "chosen_by_hand"
 
@@ -32,7 +36,7 @@ class Registry:
 
     def create(self) -> None:
         if self._model() is None:
-            self.client.create_registered_model(MODEL_NAME, description="Made by eeg-latent.")
+            self.client.create_registered_model(MODEL_NAME, description=DESCRIPTION)
 
     def tag(self, key: str) -> str | None:
         return (self._model() or ({}, {}))[1].get(key)

@@ -16,6 +16,8 @@ from eeglatent.tracking.connection import connect_to_write
 from eeglatent.tracking.location import Location
 
 KEY, OWNER = "key", "process"
+#: MLflow's UI sorts charts by their prefix, and this one comes before those of the scores.
+CURVES = "curves"
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,13 @@ class Run:
 
     def log_history(self, history: list[dict[str, float]]) -> None:
         """The training epochs that the run does not have yet."""
-        logged = {m.step for m in self.client.get_metric_history(self.id, "validation_loss")}
+        known = self.client.get_metric_history(self.id, f"{CURVES}/validation_loss")
+        logged = {metric.step for metric in known}
         metrics = [
             metric
             for row in history
             if (step := int(row["training_epoch"])) not in logged
-            for metric in _metrics({k: v for k, v in row.items() if k != "training_epoch"}, step)
+            for metric in _metrics(_curves(row), step)
         ]
         self.client.log_batch(self.id, metrics=metrics)
 
@@ -73,8 +76,12 @@ class Tracker:
         return Run(self.client, created.info.run_id)
 
     @contextmanager
-    def running(self, key: str, name: str, parent: str | None = None) -> Iterator[Run]:
+    def running(
+        self, key: str, name: str, parent: str | None = None, keep_end: bool = False
+    ) -> Iterator[Run]:
+        """`keep_end` adds to a finished run without lengthening its duration."""
         run = self.find_or_create(key, name, parent)
+        end_time = self.client.get_run(run.id).info.end_time if keep_end else None
         run.set_tags({OWNER: this_process()})
         self.client.update_run(run.id, "RUNNING")
         status = "KILLED"
@@ -86,7 +93,7 @@ class Tracker:
             run.set_tags({"error": f"{type(error).__name__}: {error}"})
             raise
         finally:
-            self.client.set_terminated(run.id, status)
+            self.client.set_terminated(run.id, status, end_time)
 
     def close_abandoned(self, keys: set[str] | None = None) -> None:
         """Mark as killed the open runs whose process is gone, and those with these keys."""
@@ -99,6 +106,10 @@ class Tracker:
 def metric_name(*parts: object) -> str:
     """A user's labels may hold characters that MLflow's keys may not."""
     return "/".join(re.sub(r"[^\w-]+", "_", str(part))[:60] or "_" for part in parts)
+
+
+def _curves(row: dict[str, float]) -> dict[str, float]:
+    return {f"{CURVES}/{key}": value for key, value in row.items() if key != "training_epoch"}
 
 
 def _metrics(values: Mapping[str, float | None], step: int) -> list[Metric]:
