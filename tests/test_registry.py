@@ -114,6 +114,16 @@ def test_a_raw_file_is_embedded_as_it_was_in_training(original, tmp_path, cli, s
     np.testing.assert_allclose(table["z7"], expected.z7, atol=1e-4)
 
 
+def test_inputs_of_one_name_stay_apart_and_in_order(original, tmp_path, cli):
+    copies = [tmp_path / folder / "eeg_raw.fif" for folder in "ba"]
+    for recording, copy in zip(sorted(original.raw.rglob("*.fif")), copies, strict=False):
+        copy.parent.mkdir()
+        shutil.copy(recording, copy)
+    out = tmp_path / "z.parquet"
+    assert cli("embed", "eeg-encoder", *copies, "--out", out, "--study", original.root)[0] == 0
+    assert list(pd.read_parquet(out).recording) == [str(copy) for copy in copies for _ in range(36)]
+
+
 def test_mistakes_get_a_short_message(original, tmp_path, cli, monkeypatch):
     monkeypatch.setenv("EEGLATENT_STUDY", str(original.root))
     (recording := tmp_path / "mine.csv").write_text("keep")

@@ -157,15 +157,16 @@ def embed(
     study: StudyOption = None,
 ) -> None:
     """Clean, cut and embed recordings as the encoder's own were."""
-    import pandas as pd
-
     from eeglatent.encoder.tables import check_output, write_table
-    from eeglatent.terminal import say, track
+    from eeglatent.terminal import say
     from eeglatent.tracking.loading import load_encoder
 
     check_output(out, inputs)
-    encoder = load_encoder(model, study)
-    table = pd.concat(map(encoder.embed, track(inputs, "Embedding")), ignore_index=True)
+    bundle = load_encoder(model, study).bundle_
+
+    from eeglatent.encoder.raw_files import embed_paths
+
+    table = embed_paths(bundle, [path.expanduser() for path in inputs], verbose=True)
     write_table(table, out)
     say(f"Wrote {len(table)} rows to {out}")
 

@@ -5,6 +5,9 @@ import importlib
 from collections.abc import Iterable, Sequence
 from types import ModuleType
 
+#: What each optional extra installs.
+EXTRAS = {"cluster": "dask[distributed]", "download": "openneuro-py", "moabb": "moabb"}
+
 
 class InputError(ValueError):
     """Bad input. The message names the file, the cause and the remedy."""
@@ -40,6 +43,6 @@ def import_extra(module: str, extra: str) -> ModuleType:
         if error.name != module.partition(".")[0]:
             raise
         raise InputError(
-            f"This needs the package '{error.name}', which is not installed. "
-            f"In the eeg-latent checkout, run: pip install '.[{extra}]'"
+            f"This needs eeg-latent's extra '{extra}', which is not installed. "
+            f"Run: pip install '{EXTRAS[extra]}' (or, in a checkout, pip install '.[{extra}]')"
         ) from error

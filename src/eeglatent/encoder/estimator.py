@@ -46,7 +46,7 @@ class Encoder(TransformerMixin, BaseEstimator):
     random_state
         Seed of the weights, the batches and the validation tenth. None draws one.
     verbose
-        Show a progress bar.
+        Show a progress bar in `fit` and `embed`.
 
     Attributes
     ----------
@@ -155,10 +155,10 @@ class Encoder(TransformerMixin, BaseEstimator):
 
     def embed(self, path: str | Path) -> pd.DataFrame:
         """A raw file or folder, cleaned and cut as in training: metadata beside z0, z1, ..."""
-        from eeglatent.encoder.raw_files import embed_path  # the readers are slow to import
+        from eeglatent.encoder.raw_files import embed_paths  # the readers are slow to import
 
         check_is_fitted(self)
-        return embed_path(self.bundle_, Path(path).expanduser())
+        return embed_paths(self.bundle_, [Path(path).expanduser()], self.verbose)
 
     def sample(self, count: int, random_state: int = 0) -> np.ndarray:
         """New epochs from the prior of a vEEGNet, in the unit of the training data."""

@@ -1,5 +1,7 @@
 """Embedding raw files: read, cleaned and cut as the encoder's training data was."""
 
+import itertools
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -16,32 +18,45 @@ from eeglatent.sources.channels import positions_of
 from eeglatent.sources.labels import label_events
 from eeglatent.sources.reading import find_sources, open_recording
 from eeglatent.sources.recording import Source
-from eeglatent.terminal import warn
+from eeglatent.terminal import progress_bar, warn
 
 
-def embed_path(bundle: Bundle, path: Path) -> pd.DataFrame:
-    """One row for each epoch of the recording at `path`, or of every recording in that folder."""
+def embed_paths(bundle: Bundle, paths: list[Path], verbose: bool = False) -> pd.DataFrame:
+    """One row for each epoch of these recordings, and of every recording in these folders."""
     if bundle.preparation is None:
         raise InputError(
-            f"{path}: this encoder was fitted on arrays, so it does not know how to clean and cut "
-            "a recording. Cut the epochs yourself and call `transform`."
+            f"{paths[0]}: this encoder was fitted on arrays, so it does not know how to clean and "
+            "cut a recording. Cut the epochs yourself and call `transform`."
         )
     dataset = Dataset.model_validate(bundle.preparation["dataset"])
+    found = [pair for path in paths for pair in _find(path, dataset)]
+    names = pd.DataFrame({**source.fields, "recording": str(source.path)} for source, _ in found)
+    groups = pd.factorize(adaptation_groups(names, bundle.settings.adapts_by))[0]
+    namesakes, tables = Counter(source.name for source, _ in found), []
+    with progress_bar(verbose) as bar:
+        row = bar.add_task("Embedding", total=len(found))
+        for group in np.unique(groups):
+            metadata, pieces = [], []
+            for source, reader in itertools.compress(found, groups == group):
+                table, epochs = _cut(bundle, source, reader)
+                name = source.name if namesakes[source.name] == 1 else str(source.path)
+                metadata.append(table.assign(recording=name))
+                pieces.append(epochs)
+                bar.advance(row)
+            signals = np.concatenate(pieces)
+            z = embed_groups(bundle, signals, np.zeros(len(signals), dtype=int))
+            tables.append(embedding_table(pd.concat(metadata), z))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _find(path: Path, dataset: Dataset) -> list[tuple[Source, Dataset]]:
+    """Each recording with the description that reads it."""
     try:
-        sources = find_sources(path, dataset, [])
+        return [(source, dataset) for source in find_sources(path, dataset, [])]
     except InputError:
         if dataset.reader == "files":
             raise
-        dataset = dataset.replace(reader="files")  # not laid out as the training data was
-        sources = find_sources(path, dataset, [])
-    names = pd.DataFrame({"recording": source.name, **source.fields} for source in sources)
-    groups, tables = adaptation_groups(names, bundle.settings.adapts_by), []
-    for group in np.unique(groups):
-        cut = [_cut(bundle, sources[i], dataset) for i in np.flatnonzero(groups == group)]
-        signals = np.concatenate([epochs for _, epochs in cut])
-        z = embed_groups(bundle, signals, np.zeros(len(signals), dtype=int))
-        tables.append(embedding_table(pd.concat([table for table, _ in cut]), z))
-    return pd.concat(tables, ignore_index=True)
+        return _find(path, dataset.replace(reader="files"))  # not laid out as in training
 
 
 def _cut(bundle: Bundle, source: Source, dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
