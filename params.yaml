@@ -160,6 +160,8 @@ models:
     shrinkage: 0.3
     ridge: 5.0
     evoked_weight: 8.0
+    balance: 0.5
+    covariance_weight: 0.5
 
 # Training, unless a model's `training` overrides it.
 training:
@@ -205,6 +207,7 @@ sweep:
     learning_rate: {low: 0.0005, high: 0.005, log: true, models: ['a-*', 'b-*']}
     ridge: {low: 0.5, high: 20.0, log: true}
     evoked_weight: {low: 0.5, high: 32.0, log: true}
+    balance: {low: 0.2, high: 0.9}
 
 # Scores and controls.
 evaluation:

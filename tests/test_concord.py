@@ -1,7 +1,11 @@
 import numpy as np
 import pytest
 from sklearn.cluster import KMeans
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import adjusted_rand_score
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from eeglatent import Encoder, InputError, load_encoder
 
@@ -38,6 +42,20 @@ def test_new_people_cluster_by_task_and_the_learning_earns_it(fitted):
     assert z.shape[1] <= 256
     assert ari(z, y) > 0.8
     assert max(ari(z, groups), ari(untrained, y)) < 0.2
+
+
+def test_a_muscles_tension_does_not_drown_a_weak_rhythm():
+    rng, y = np.random.default_rng(0), np.arange(400) % 2
+    x = rng.normal(size=(len(y), 6, 256))
+    x[:, 2:] *= np.exp(rng.normal(size=(len(y), 4, 1)))
+    phases = np.array([11, 19])[y, None] * np.arange(256) / 128 + rng.random((len(y), 1))
+    x[:, 0] += 0.35 * np.sin(2 * np.pi * phases)
+
+    def accuracy(**settings):
+        z = Encoder("concord", settings=settings, random_state=0).fit_transform(x)
+        return cross_val_score(make_pipeline(StandardScaler(), LogisticRegression(C=0.01)), z, y)
+
+    assert accuracy().mean() > accuracy(balance=0, covariance_weight=1).mean() + 0.05
 
 
 def test_a_group_depends_on_itself_alone_and_a_small_one_uses_stored_statistics(fitted):

@@ -24,113 +24,59 @@ from eeglatent.sources.survey import survey
 
 DOCS = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "render_parameters.py"))
 
+# fmt: off
 CHANGES = {
     "dataset.simulation": {
-        **{"subjects": 2, "second_sessions": 1, "trials": 4, "channels": 6, "sfreq": 200},
-        **{
-            "bad_channels": 1,
-            "subject_effect": 0,
-            "state_effect": 0,
-            "concept_effect": 0,
-            "seed": 1,
-        },
+        "subjects": 2, "second_sessions": 1, "trials": 4, "channels": 6, "sfreq": 200,
+        "bad_channels": 1, "subject_effect": 0, "state_effect": 0, "concept_effect": 0, "seed": 1,
     },
     "dataset": {
-        **{"reader": "bids", "include": "*.fif", "exclude": "*.fif", "subjects": "1", "unit": "V"},
-        **{"pattern": "(?P<session>.)", "drop_channels": "Cz", "events_from": "none", "sfreq": 250},
-        **{"channels": list("abcd"), "marker": "other", "signal_key": "spare"},
+        "reader": "bids", "include": "*.fif", "exclude": "*.fif", "subjects": "1", "unit": "V",
+        "pattern": "(?P<session>.)", "drop_channels": "Cz", "events_from": "none", "sfreq": 250,
+        "channels": ["a", "b", "c", "d"], "marker": "other", "signal_key": "spare",
     },
     "cleaning": {
-        **{"sfreq": 110, "notch_hz": 45, "highpass_hz": 1, "lowpass_hz": 30, "flat_ratio": 0},
-        **{"reference": "average", "ransac": True, "max_bad_share": 0, "ica": False},
-        **{"ica_components": 5, "eye_channels": "O1", "fit_s": None, "seed": 1},
+        "sfreq": 110, "notch_hz": 45, "highpass_hz": 1, "lowpass_hz": 30, "flat_ratio": 0,
+        "reference": "average", "ransac": True, "max_bad_share": 0, "ica": False,
+        "ica_components": 5, "eye_channels": "O1", "fit_s": None, "seed": 1,
     },
     "events": {
-        "rules": [{"name": 1}, {"name": 2, "labels": {"a": "b"}}],
-        "target": "x",
+        "rules": [{"name": 1}, {"name": 2, "labels": {"a": "b"}}], "target": "x",
         "block_marker": "2",
     },
     "epochs": {
-        **{"start_s": 0.1, "length_s": 1, "max_length_s": 1, "unequal": "pad", "overlap": "drop"},
-        **{"window_s": 0.5, "window_overlap": 0, "limit_gb": 1e-9},
+        "start_s": 0.1, "length_s": 1, "max_length_s": 1, "unequal": "pad", "overlap": "drop",
+        "window_s": 0.5, "window_overlap": 0, "limit_gb": 1e-9,
     },
-    "split": {"by": "subject", "validation": 0.4, "test": 0.4, "seed": 1},
-    "scaling": {"method": "range", "winsorise": 0},
+    "split": {
+        "by": "subject", "validation": 0.4, "test": 0.4, "seed": 1,
+    },
+    "scaling": {
+        "method": "range", "winsorise": 0,
+    },
     "training": {
-        **{
-            "max_epochs": 1,
-            "steps_per_epoch": 1,
-            "batch_size": 3,
-            "crop_s": 0.1,
-            "optimiser": "sgd",
-        },
-        **{
-            "learning_rate": 0.1,
-            "weight_decay": 0.1,
-            "plateau_patience": None,
-            "plateau_factor": 0.1,
-        },
-        **{
-            "stop_patience": 1,
-            "pairs": 0,
-            "pair_within": "state",
-            "precision": "bf16-mixed",
-            "seed": 1,
-        },
+        "max_epochs": 1, "steps_per_epoch": 1, "batch_size": 3, "crop_s": 0.1, "optimiser": "sgd",
+        "learning_rate": 0.1, "weight_decay": 0.1, "plateau_patience": None, "plateau_factor": 0.1,
+        "stop_patience": 1, "pairs": 0, "pair_within": "state", "precision": "bf16-mixed",
+        "seed": 1,
     },
     "evaluation": {
-        **{
-            "folds": 3,
-            "permutations": 20,
-            "alpha": 0.99,
-            "cluster_on": "test",
-            "transfer": {"state": []},
-        },
-        **{
-            "masking": "best",
-            "reconstruction_limit": 0.1,
-            "reconstruction_by_subject": True,
-            "seed": 1,
-        },
+        "folds": 3, "permutations": 20, "alpha": 0.99, "cluster_on": "test",
+        "transfer": {"state": []}, "masking": "best", "reconstruction_limit": 0.1,
+        "reconstruction_by_subject": True, "seed": 1,
     },
     "models": {
-        **{
-            "width": 6,
-            "kernel": 5,
-            "latent_size": 6,
-            "dropout": 0.3,
-            "pooling": "mean",
-            "layers": 2,
-        },
-        **{"heads": 4, "feedforward": 4, "attention_dropout": 0.5, "temporal_filters": 3},
-        **{"temporal_kernel": 7, "kl_weight": 0.1, "classifier_weight": 9, "moving_average": 1},
-        **{
-            "components": 20,
-            "features": 3,
-            "hidden": 3,
-            "rbm_steps": 0,
-            "rbm_rate": 0.5,
-            "low_hz": 9,
-        },
-        **{
-            "high_hz": 30,
-            "stft_size": 32,
-            "cnn_width": 12,
-            "bands": 2,
-            "window": 32,
-            "segment": 32,
-        },
-        **{
-            "rank": 2,
-            "temporal_rate": 0.1,
-            "spatial_rate": 0.1,
-            "freeze_below": 1e9,
-            "peak_axes": 0,
-        },
-        **{"covariance_axes": 0, "evoked_axes": 0, "flatten_hz": 0, "shrinkage": 2, "ridge": 0.1},
-        **{"evoked_weight": 1, "training": {"batch_size": 5}},
+        "width": 6, "kernel": 5, "latent_size": 6, "dropout": 0.3, "pooling": "mean", "layers": 2,
+        "heads": 4, "feedforward": 4, "attention_dropout": 0.5, "temporal_filters": 3,
+        "temporal_kernel": 7, "kl_weight": 0.1, "classifier_weight": 9, "moving_average": 1,
+        "components": 20, "features": 3, "hidden": 3, "rbm_steps": 0, "rbm_rate": 0.5, "low_hz": 9,
+        "high_hz": 30, "stft_size": 32, "cnn_width": 12, "bands": 2, "window": 32, "segment": 32,
+        "rank": 2, "temporal_rate": 0.1, "spatial_rate": 0.1, "freeze_below": 1e9, "peak_axes": 0,
+        "covariance_axes": 0, "evoked_axes": 0, "flatten_hz": 0, "shrinkage": 2, "ridge": 0.1,
+        "balance": 1, "covariance_weight": 4, "evoked_weight": 1, "training": {"batch_size": 5},
     },
 }
+# fmt: on
 #: Parameters whose effect needs a study, a server or a recipe, and the file that shows it.
 ELSEWHERE = {
     "test_bath.py": ["dataset.bath_signals"],

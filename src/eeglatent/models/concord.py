@@ -5,7 +5,8 @@ Three views of an aligned epoch are each projected on a few learned axes:
 - spectral peaks and the spatial covariance, on the axes where an epoch's two halves agree;
 - the waveform, on axes that favour where and when the mean evoked response lies.
 
-Each axis is as long as it is reliable, so a view that holds nothing in a study fades out.
+Each axis is as long as it is reliable, so a view that holds nothing in a study fades. The views
+are then partly evened out, so that the most reliable one does not drown the others.
 """
 
 from typing import Literal, Self
@@ -72,9 +73,8 @@ class ConcordNetwork(AdaptiveNetwork):
 
     @torch.no_grad()
     def initialise(self, part: TrainingPart) -> None:
-        max_values = min(
-            MAX_FIT_VALUES, MAX_FIT_EPOCHS * self.shape.n_channels * self.shape.n_times
-        )
+        settings, epoch_values = self.settings, self.shape.n_channels * self.shape.n_times
+        max_values = min(MAX_FIT_VALUES, MAX_FIT_EPOCHS * epoch_values)
         x, groups = part.sample(max_values)[0], part.groups(max_values)
         if len(x) < MIN_EPOCHS:
             raise InputError(
@@ -84,22 +84,26 @@ class ConcordNetwork(AdaptiveNetwork):
         def of(name: str, epochs: Tensor) -> Tensor:
             return torch.cat([self.view(name, batch) for batch in epochs.split(32)])
 
-        variance = 0.0
+        variances = {}
         for name in (name for name in self.axes if name != "waveform"):
             first, second = (fitting.centred(of(name, half), groups) for half in _halves(x))
             axes = self.axes[name]
-            axes.copy_(
-                fitting.agreement_projection(first, second, axes.shape[1], self.settings.ridge)
-            )
-            variance += float(((first + second) / 2 @ axes).square().mean(dim=0).sum())
+            axes.copy_(fitting.agreement_projection(first, second, axes.shape[1], settings.ridge))
+            variances[name] = float(((first + second) / 2 @ axes).square().mean(dim=0).sum())
         if "waveform" in self.axes:
             waves = of("waveform", x).unflatten(1, (self.shape.n_channels, -1))
             rate_hz = self.shape.sfreq / views.waveform_step(self.shape.sfreq, self.shape.n_times)
-            evoked, repeats = fitting.evoked_projection(
-                waves, groups, self.settings.evoked_axes, rate_hz
-            )
-            share = self.settings.evoked_weight * max(repeats, 0.1) ** 4
-            self.axes["waveform"].copy_(evoked * (share * (variance or 1.0)) ** 0.5)
+            axes, repeats = fitting.evoked_projection(waves, groups, settings.evoked_axes, rate_hz)
+            share = settings.evoked_weight * max(repeats, 0.1) ** 4
+            variances["waveform"] = share * (sum(variances.values()) or 1.0)
+            self.axes["waveform"].copy_(axes * variances["waveform"] ** 0.5)
+        self._balance(variances)
+
+    def _balance(self, variances: dict[str, float]) -> None:
+        """Reliable is not informative: a muscle's tension is the same in both halves, too."""
+        for name, variance in variances.items():
+            weight = self.settings.covariance_weight if name == "tangent" else 1.0
+            self.axes[name].mul_((weight / max(variance, 1e-12) ** self.settings.balance) ** 0.5)
 
     def losses(self, x: Tensor, y: Tensor | None) -> Losses:
         """How far the halves of an epoch disagree, from 0 to about 1. It is only reported."""
@@ -132,6 +136,11 @@ class Concord(Architecture):
     evoked_weight: float = option(
         8.0, "Variance of a fully repeatable waveform, where the other views' is 1.", gt=0
     )
+
+    balance: float = option(
+        0.5, "How far the views' variances are evened out: 0 not at all, 1 fully.", ge=0, le=1
+    )
+    covariance_weight: float = option(0.5, "Then multiplies the covariance's variance.", gt=0)
 
     @model_validator(mode="after")
     def _has_a_view(self) -> Self:

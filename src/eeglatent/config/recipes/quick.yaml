@@ -30,6 +30,7 @@ sweep:
     learning_rate: {low: 5.0e-4, high: 5.0e-3, log: true, models: [a-*, b-*]}
     ridge: {low: 0.5, high: 20.0, log: true}
     evoked_weight: {low: 0.5, high: 32.0, log: true}
+    balance: {low: 0.2, high: 0.9}
 evaluation:
   permutations: 199
 report:
