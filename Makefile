@@ -1,26 +1,35 @@
 PYTHON ?= python3
 PIP_INSTALL = .venv/bin/pip install --quiet --no-compile
+# On every core, where pip would use one. Some packages ship files that do not compile.
+COMPILE = .venv/bin/python -m compileall -qq -j 0 -x /tests/ .venv/lib src || true
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 export MLFLOW_DISABLE_TELEMETRY := true
 export DVC_NO_ANALYTICS := 1
 
 .PHONY: run install lint test test-slow bench ui lock
 
-run: install  ## The whole pipeline on the study in params.yaml
+run: .venv/.runs  ## The whole pipeline on the study in params.yaml
 	.venv/bin/dvc repro
 	@echo; echo 'For the commands under "Next", first run: source .venv/bin/activate'
 
-install: .venv/.installed
+install: .venv/.develops  ## Every extra, and the tools for development
 
-# The lock file first, which spares pip its search; the second call adds what this platform needs
-# beyond it. Byte code is compiled on every core, and some packages ship files that do not compile.
-.venv/.installed: pyproject.toml requirements.lock
-	test -x .venv/bin/pip || $(PYTHON) -m venv .venv
+.venv/bin/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.runs: pyproject.toml requirements.lock | .venv/bin/pip
+	@echo "Installing into .venv, which takes a few minutes."
+	$(PIP_INSTALL) --constraint requirements.lock --editable ".[dashboard]"
+	$(COMPILE)
+	touch $@
+
+# The lock file first spares pip its search; the second call adds what a platform needs beyond it.
+.venv/.develops: pyproject.toml requirements.lock | .venv/bin/pip
 	@echo "Installing into .venv, which takes a few minutes."
 	$(PIP_INSTALL) --no-deps --requirement requirements.lock
 	$(PIP_INSTALL) --constraint requirements.lock --editable ".[dev]"
-	.venv/bin/python -m compileall -qq -j 0 -x /tests/ .venv/lib src || true
-	touch $@
+	$(COMPILE)
+	touch $@ .venv/.runs
 
 lint: install
 	.venv/bin/ruff check .
@@ -34,10 +43,10 @@ test: lint  ## Linters, type checker and the quick tests
 test-slow: install  ## Whole studies, real servers and a real browser
 	.venv/bin/pytest -m slow -n 2 --dist loadfile --durations 15
 
-bench: install  ## BENCH="steps feeding" picks some
+bench: .venv/.runs  ## BENCH="steps feeding" picks some
 	.venv/bin/python -m benchmarks $(BENCH)
 
-ui: install  ## MLflow's UI on loopback
+ui: .venv/.runs  ## MLflow's UI on loopback
 	.venv/bin/mlflow ui --host 127.0.0.1
 
 lock: install  ## Pin what is installed; local tags such as +cpu are left out
