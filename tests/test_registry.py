@@ -126,6 +126,7 @@ def test_inputs_of_one_name_stay_apart_and_in_order(original, tmp_path, cli):
 
 def test_mistakes_get_a_short_message(original, tmp_path, cli, monkeypatch):
     monkeypatch.setenv("EEGLATENT_STUDY", str(original.root))
+    monkeypatch.setenv("HOME", str(tmp_path))
     (recording := tmp_path / "mine.csv").write_text("keep")
     for arguments, words in [
         (["embed", "eeg-encoder@champoin", recording, "--out", "z.csv"], "Did you mean 'champion'"),
@@ -133,6 +134,7 @@ def test_mistakes_get_a_short_message(original, tmp_path, cli, monkeypatch):
         (["embed", "nothing", recording, "--out", "z.csv"], "neither"),
         (["embed", "eeg-encoder", tmp_path / "no.edf", "--out", "z.csv"], "does not exist"),
         (["embed", "eeg-encoder", recording, "--out", recording], "never overwritten"),
+        (["embed", "eeg-encoder", "~/mine.csv", "--out", recording], "never overwritten"),
         (["embed", "eeg-encoder", recording, "--out", "z.xlsx"], ".parquet"),
         (["promote", "7"], "no version"),
     ]:

@@ -161,12 +161,13 @@ def embed(
     from eeglatent.terminal import say
     from eeglatent.tracking.loading import load_encoder
 
+    inputs = [path.expanduser() for path in inputs]
     check_output(out, inputs)
     bundle = load_encoder(model, study).bundle_
 
     from eeglatent.encoder.raw_files import embed_paths
 
-    table = embed_paths(bundle, [path.expanduser() for path in inputs], verbose=True)
+    table = embed_paths(bundle, inputs, verbose=True)
     write_table(table, out)
     say(f"Wrote {len(table)} rows to {out}")
 
