@@ -48,12 +48,13 @@ def held_out(table: pd.DataFrame) -> Protocols:
 def all_protocols(table: pd.DataFrame, split_by: str, settings: Evaluation) -> Protocols:
     """Those that the study's design allows."""
     rows = development_rows(table)
+    subjects = by_subject(table, rows)
 
     def folds_of(some: np.ndarray, columns: list[str]) -> list[Fold]:
         return grouped_folds(table, some, columns, settings.folds, settings.seed)
 
     def in_each_subject(columns: list[str]) -> list[Fold]:
-        return [fold for own in by_subject(table, rows) for fold in folds_of(own, columns)]
+        return [fold for own in subjects for fold in folds_of(own, columns)]
 
     protocols = {
         POOLED: pooled(table, split_by, settings),

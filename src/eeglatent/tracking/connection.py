@@ -27,11 +27,6 @@ def lock(location: Location, purpose: str) -> FileLock:
     return FileLock(location.home / ".cache" / f"mlflow-{purpose}.lock")
 
 
-def connect_to_read(location: Location) -> MlflowClient:
-    location.require_store()
-    return _connect(location)
-
-
 def connect_to_write(location: Location) -> tuple[MlflowClient, str]:
     """The client and our experiment's id. Both store and experiment are made if need be."""
     with lock(location, "create"):
@@ -39,7 +34,7 @@ def connect_to_write(location: Location) -> tuple[MlflowClient, str]:
             with atomic(location.database) as scratch:  # a kill must leave no half-made schema
                 MlflowClient(sqlite_uri(scratch)).search_experiments()
         location.repair_paths()
-        client = _connect(location)
+        client = connect(location)
         experiment = client.get_experiment_by_name(EXPERIMENT)
         if experiment is None:
             is_server = location.uri.startswith(("http:", "https:", "databricks"))
@@ -50,7 +45,7 @@ def connect_to_write(location: Location) -> tuple[MlflowClient, str]:
         return client, experiment.experiment_id
 
 
-def _connect(location: Location) -> MlflowClient:
+def connect(location: Location) -> MlflowClient:
     try:
         client = MlflowClient(location.uri, registry_uri=location.uri)
         client.search_experiments(max_results=1)

@@ -18,27 +18,32 @@ if TYPE_CHECKING:
 
 
 def open_registry(study: str | Path | None) -> "Registry":
-    from eeglatent.tracking.connection import connect_to_read
-    from eeglatent.tracking.registry import Registry
-
-    location = _locate(study)
-    return Registry(location, connect_to_read(location))
+    return _connect(_locate(study))
 
 
 def registered_versions(study: str | Path | None) -> list[Version]:
     location = _locate(study)
-    location.require_store()
-    return open_registry(study).versions() if location.elsewhere else local_versions(location)
+    return _connect(location).versions() if location.elsewhere else local_versions(location)
+
+
+def _connect(location: Location) -> "Registry":
+    from eeglatent.tracking.connection import connect
+    from eeglatent.tracking.registry import Registry
+
+    return Registry(location, connect(location))
 
 
 def _locate(study: str | Path | None) -> Location:
-    """With MLFLOW_TRACKING_URI set, no study is needed."""
+    """A store that exists. With MLFLOW_TRACKING_URI set, no study is needed."""
     try:
-        return Location.of(Study.find(study).home)
+        home = Study.find(study).home
     except InputError:
         if study or not os.environ.get("MLFLOW_TRACKING_URI"):
             raise
-        return Location.of(Path.cwd())
+        home = Path.cwd()
+    location = Location.of(home)
+    location.require_store()
+    return location
 
 
 def reference_in(name: str) -> str | None:
@@ -69,12 +74,14 @@ def load_encoder(
                 f"{MODEL_NAME}@{CHAMPION} or {MODEL_NAME}/3. `eeglatent models` lists the names."
             )
         return _load(Path(name))
-    location, version = _locate(study), resolve(registered_versions(study), reference)
+    location = _locate(study)
     if not location.elsewhere:
-        return _load(version.local_bundle(location))
+        return _load(resolve(local_versions(location), reference).local_bundle(location))
+    registry = _connect(location)
+    version = registry.resolve(reference)
     with tempfile.TemporaryDirectory() as scratch:
-        client = open_registry(study).client
-        return _load(Path(client.download_artifacts(version.run_id, version.bundle_path, scratch)))
+        folder = registry.client.download_artifacts(version.run_id, version.bundle_path, scratch)
+        return _load(Path(folder))
 
 
 def _load(folder: Path) -> "Encoder":

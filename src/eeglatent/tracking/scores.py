@@ -19,14 +19,15 @@ HEADLINE = (
 
 def log_results(run: Run, entry: dict[str, Any], results: Results, figures: list[Path]) -> None:
     name = entry["name"]
+    probes = _probes(results, name)
     run.log_metrics({key: entry[key] for key in (*HEADLINE, "test", "test_mse")})
-    run.log_metrics(_metrics(results, name))
+    run.log_metrics(_metrics(results, probes, name))
     tables = {
         table: results.of_model(table, name)
         for table, rows in results.tables.items()
         if "model" in rows
     }
-    tables["probes"] = _probes(results, name)
+    tables["probes"] = probes
     with tempfile.TemporaryDirectory() as scratch:
         for table, rows in tables.items():
             if not rows.empty:
@@ -43,9 +44,9 @@ def _probes(results: Results, name: str) -> pd.DataFrame:
     return probes[~probes.kind.isin(["encoder", "untrained", "cut"]) | (probes.features == name)]
 
 
-def _metrics(results: Results, name: str) -> dict[str, float]:
+def _metrics(results: Results, probes: pd.DataFrame, name: str) -> dict[str, float]:
     metrics = {}
-    for row in _probes(results, name).itertuples():
+    for row in probes.itertuples():
         who = row.kind if row.features == name else row.features
         metrics[metric_name("probe", row.label, row.protocol, who)] = row.accuracy
         for key in ("chance", "p", "low", "high") if row.kind == "encoder" else ():

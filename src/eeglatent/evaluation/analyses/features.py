@@ -7,6 +7,7 @@ from sklearn.cluster import AgglomerativeClustering
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score
 
+from eeglatent.encoder.tables import dimension_names
 from eeglatent.epochs.rows import evenly
 from eeglatent.evaluation.analyses import Tables
 from eeglatent.evaluation.clustering import cluster
@@ -34,7 +35,8 @@ def prune(z: np.ndarray, threshold: float) -> list[int]:
 
 def subject_vectors(z: np.ndarray, table: pd.DataFrame) -> pd.DataFrame:
     """Each subject's mean embedding, at unit length."""
-    means = pd.DataFrame(z).add_prefix("z").groupby(table.subject.to_numpy()).mean()
+    vectors = pd.DataFrame(z, columns=dimension_names(z.shape[1]))
+    means = vectors.groupby(table.subject.to_numpy()).mean()
     return means.div(np.linalg.norm(means, axis=1), axis=0).rename_axis("subject").reset_index()
 
 
