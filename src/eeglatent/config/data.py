@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from eeglatent.config.section import Section, option
+from eeglatent.config.splitting import Split as Split
 
 MAX_EPOCH_S = 120
 #: Columns of the epoch table that a label may not replace.
@@ -187,21 +188,6 @@ class Epoching(Section):
         0.5, "Share of a window that the next repeats, where no padding is needed.", ge=0, le=0.9
     )
     limit_gb: float = option(20.0, "Refuse to write a larger epoch store.", gt=0)
-
-
-class Split(Section):
-    by: Literal["trial", "recording", "subject"] = option(
-        "trial", "What stays whole on one side: trial, recording or subject."
-    )
-    validation: float = option(0.09, "Share for validation.", gt=0, lt=1)
-    test: float = option(0.10, "Share for the test, which decides nothing.", gt=0, lt=1)
-    seed: int = option(0, "Seed of the split.", ge=0)
-
-    @model_validator(mode="after")
-    def _leaves_training_data(self) -> Self:
-        if self.validation + self.test >= 1:
-            raise ValueError("validation and test together leave nothing for training.")
-        return self
 
 
 class Scaling(Section):

@@ -1,10 +1,13 @@
-"""Parameters for training, sweeping, evaluating and reporting."""
+"""Parameters for training, sweeping and reporting."""
 
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
 from eeglatent.config.data import Names
+from eeglatent.config.evaluation import Evaluation as Evaluation
+from eeglatent.config.evaluation import LatentClassifier as LatentClassifier
+from eeglatent.config.evaluation import RegionTable as RegionTable
 from eeglatent.config.section import Section, option
 
 
@@ -75,56 +78,6 @@ class Sweep(Section):
     space: dict[str, Dimension] = option(
         {}, "`model`, its settings and training keys. A setting applies to models that have it."
     )
-
-
-class LatentClassifier(Section):
-    filters: int = option(64, "Filters of the first of its four blocks; they double.", ge=1)
-    loss: Literal["cross-entropy", "focal"] = option("cross-entropy", "cross-entropy or focal.")
-    folds: int = option(8, "Folds by trial, and over windows.", ge=2)
-    training: dict[str, Any] = option({}, "Keys of `training` that differ from the encoder's.")
-
-
-class RegionTable(Section):
-    fine_tuning_steps: int = option(2500, "Full-batch steps of the network in each fold.", ge=1)
-    max_single_trials: int | None = option(
-        None, "Cap on each subject's leave-one-trial-out folds; null for all.", ge=1
-    )
-
-
-class Evaluation(Section):
-    folds: int = option(5, "Folds of every cross-validation.", ge=2)
-    permutations: int = option(499, "Permutations behind each p-value.", ge=19, le=99_999)
-    alpha: float = option(0.01, "A label counts as decodable at or below this p.", gt=0, lt=1)
-    cluster_on: Literal["all", "test"] = option("all", "Epochs for k-means: all or test.")
-    transfer: dict[str, Names] = option(
-        {}, "Labels to cross, each with the values to train on; [] holds out each in turn."
-    )
-    masking: Literal["best", "all", "none"] = option(
-        "best", "Which models are probed with bands, regions and times masked: best, all or none."
-    )
-    reconstruction_limit: float | None = option(
-        None, "The verdict says whether the error is within this share of the signal's power.", gt=0
-    )
-    reconstruction_by_subject: bool = option(
-        False, "Errors by subject at 0.5-4 and 5-20 Hz, and each class's mean traces."
-    )
-    feature_analyses: bool = option(
-        False, "Correlation, pruning, ANOVA, hierarchical and PCA clusters, subject vectors."
-    )
-    manifolds: bool = option(False, "Score t-SNE and UMAP of the signals, and draw 3D views.")
-    latent_classifier: LatentClassifier | None = option(
-        None, "A 2D CNN on the latent map of each autoencoder; {} for the paper's."
-    )
-    region_table: RegionTable | None = option(
-        None, "kNN, SVM and belief network by scalp region; {} for the poster's."
-    )
-    seed: int = option(0, "Seed of folds, permutations and k-means.", ge=0)
-
-    @model_validator(mode="after")
-    def _alpha_can_be_reached(self) -> Self:
-        if self.alpha < 1 / (self.permutations + 1):
-            raise ValueError("no p-value can reach alpha. Raise `permutations` or `alpha`.")
-        return self
 
 
 class Report(Section):

@@ -1,4 +1,4 @@
-"""Embedding raw files: read, cleaned and cut as the encoder's training data was."""
+"""Embedding raw files, in the groups that the encoder adapts to."""
 
 import itertools
 from collections import Counter
@@ -7,18 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eeglatent.cleaning.pipeline import clean
-from eeglatent.config.data import Cleaning, Dataset, Epoching, Events
+from eeglatent.config.data import Dataset
 from eeglatent.encoder.adaptation import adaptation_groups, embed_groups
 from eeglatent.encoder.bundle import Bundle
+from eeglatent.encoder.raw_epochs import cut_recording, find_recordings
 from eeglatent.encoder.tables import embedding_table
-from eeglatent.epochs.cutting import plan_epochs, read_epochs
-from eeglatent.errors import InputError, listing
-from eeglatent.sources.channels import positions_of
-from eeglatent.sources.labels import label_events
-from eeglatent.sources.reading import find_sources, open_recording
-from eeglatent.sources.recording import Source
-from eeglatent.terminal import progress_bar, warn
+from eeglatent.errors import InputError
+from eeglatent.terminal import progress_bar
 
 
 def embed_paths(bundle: Bundle, paths: list[Path], verbose: bool = False) -> pd.DataFrame:
@@ -29,7 +24,7 @@ def embed_paths(bundle: Bundle, paths: list[Path], verbose: bool = False) -> pd.
             "cut a recording. Cut the epochs yourself and call `transform`."
         )
     dataset = Dataset.model_validate(bundle.preparation["dataset"])
-    found = [pair for path in paths for pair in _find(path, dataset)]
+    found = [pair for path in paths for pair in find_recordings(path, dataset)]
     names = pd.DataFrame({**source.fields, "recording": str(source.path)} for source, _ in found)
     groups = pd.factorize(adaptation_groups(names, bundle.settings.adapts_by))[0]
     namesakes, tables = Counter(source.name for source, _ in found), []
@@ -38,7 +33,7 @@ def embed_paths(bundle: Bundle, paths: list[Path], verbose: bool = False) -> pd.
         for group in np.unique(groups):
             metadata, pieces = [], []
             for source, reader in itertools.compress(found, groups == group):
-                table, epochs = _cut(bundle, source, reader)
+                table, epochs = cut_recording(bundle, source, reader)
                 name = source.name if namesakes[source.name] == 1 else str(source.path)
                 metadata.append(table.assign(recording=name))
                 pieces.append(epochs)
@@ -47,42 +42,3 @@ def embed_paths(bundle: Bundle, paths: list[Path], verbose: bool = False) -> pd.
             z = embed_groups(bundle, signals, np.zeros(len(signals), dtype=int))
             tables.append(embedding_table(pd.concat(metadata), z))
     return pd.concat(tables, ignore_index=True)
-
-
-def _find(path: Path, dataset: Dataset) -> list[tuple[Source, Dataset]]:
-    """Each recording with the description that reads it."""
-    try:
-        return [(source, dataset) for source in find_sources(path, dataset, [])]
-    except InputError:
-        if dataset.reader == "files":
-            raise
-        return _find(path, dataset.replace(reader="files"))  # not laid out as in training
-
-
-def _cut(bundle: Bundle, source: Source, dataset: Dataset) -> tuple[pd.DataFrame, np.ndarray]:
-    assert bundle.preparation is not None and bundle.channels is not None
-    made = bundle.preparation
-    events = Events.model_validate(made["events"])
-    epoching = Epoching.model_validate(made["epochs"])
-    cleaning = Cleaning.model_validate({**made["cleaning"], "sfreq": bundle.shape.sfreq})
-    recording = open_recording(source, dataset)
-    picks = positions_of(bundle.channels, recording.raw.ch_names, source.path)
-    recording, quality = clean(recording, cleaning, dataset.unit)
-
-    fixed_windows = made["fixed_windows"]
-    if not fixed_windows and label_events(recording.events, source.fields, events).empty:
-        fixed_windows = True
-        warn(
-            f"{source.path} has no event that the study knew (it has: "
-            f"{listing(recording.events.event.unique())}), so it is cut into fixed windows."
-        )
-    table, dropped = plan_epochs(recording, events, epoching, made["length_s"], fixed_windows)
-    if table.empty:
-        raise InputError(
-            f"{source.path}: gives no epoch of {made['length_s']:g} s "
-            f"(dropped: {dropped or 'none'}). Give a longer recording."
-        )
-    for note in quality["notes"] + ([f"Dropped epochs: {dropped}."] if dropped else []):
-        warn(f"{source.path}: {note}")
-    signals = np.array(list(read_epochs(recording, table, picks, bundle.shape.n_times)))
-    return table.drop(columns="first_sample"), signals

@@ -1,0 +1,22 @@
+"""Parameters for dividing a study into parts."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from eeglatent.config.section import Section, option
+
+
+class Split(Section):
+    by: Literal["trial", "recording", "subject"] = option(
+        "trial", "What stays whole on one side: trial, recording or subject."
+    )
+    validation: float = option(0.09, "Share for validation.", gt=0, lt=1)
+    test: float = option(0.10, "Share for the test, which decides nothing.", gt=0, lt=1)
+    seed: int = option(0, "Seed of the split.", ge=0)
+
+    @model_validator(mode="after")
+    def _leaves_training_data(self) -> Self:
+        if self.validation + self.test >= 1:
+            raise ValueError("validation and test together leave nothing for training.")
+        return self
