@@ -1,0 +1,100 @@
+"""What a study's recordings must agree on: rate, channels, epoch length, labels and target."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eeglatent.config.data import Epoching
+from eeglatent.config.params import Params
+from eeglatent.epochs.cutting import n_samples
+from eeglatent.errors import InputError, listing, suggestion
+from eeglatent.sources.labels import label_events
+from eeglatent.sources.recording import Recording
+from eeglatent.terminal import warn
+
+MIN_SAMPLES = 8
+MAX_CLASSES = 100
+
+
+def common_rate(rates: dict[str, float]) -> float:
+    if len(set(rates.values())) > 1:
+        examples = {rate: name for name, rate in rates.items()}
+        found = listing(f"{name} at {rate:g} Hz" for rate, name in examples.items())
+        raise InputError(f"The recordings differ in rate: {found}. Set cleaning.sfreq.")
+    return next(iter(rates.values()))
+
+
+def common_channels(channels: dict[str, Sequence[str]]) -> list[str]:
+    """The channels that every recording has, if those are at least half of the usual number."""
+    counts = Counter(name for names in channels.values() for name in names)
+    common = [name for name, count in counts.items() if count == len(channels)]
+    usual = {name for name, count in counts.items() if count >= len(channels) / 2}
+    if not common or len(common) < len(usual) / 2:
+        odd = sorted(channels, key=lambda recording: len(usual & set(channels[recording])))[0]
+        raise InputError(
+            f"{odd}: has the channels {listing(channels[odd], 6)}, which leaves {len(common)} that "
+            "all recordings share. Choose recordings of one cap with dataset.include or exclude."
+        )
+    return common
+
+
+def stored_length(length_s: float, settings: Epoching, sfreq: float) -> int:
+    n_times = n_samples(settings.window_s or length_s, sfreq)
+    if n_times < MIN_SAMPLES:
+        raise InputError(
+            f"params.yaml: epochs would have {n_times} samples at {sfreq:g} Hz, and need "
+            f"{MIN_SAMPLES}. Lengthen epochs.length_s or epochs.window_s."
+        )
+    return n_times
+
+
+def lacks_events(recordings: list[Recording], params: Params) -> bool:
+    if any(len(label_events(r.events, r.source.fields, params.events)) for r in recordings):
+        return False
+    if params.events.rules:
+        found = sorted({name for recording in recordings for name in recording.events.event})
+        raise InputError(
+            "params.yaml: no event fits events.rules. The recordings' events are: "
+            f"{listing(found)}. Correct the rules, or remove them."
+        )
+    return True
+
+
+def usable_labels(table: pd.DataFrame, named: list[str]) -> list[str]:
+    counts = table[named].nunique()
+    for name in counts.index[counts > MAX_CLASSES]:
+        warn(
+            f"'{name}' has {counts[name]} values, over the limit of {MAX_CLASSES}, and is not "
+            "scored. Group them with events.rules."
+        )
+    return [name for name in named if 2 <= counts[name] <= MAX_CLASSES]
+
+
+def choose_target(wanted: str | None, labels: list[str]) -> str | None:
+    if wanted is not None and wanted not in labels:
+        raise InputError(
+            f"params.yaml: events.target is '{wanted}', which is not a label with two values or "
+            f"more. {suggestion(wanted, labels) if labels else 'Set it to null.'}"
+        )
+    return wanted or next(iter(labels), None)
+
+
+def warn_of_oddities(
+    cleaned: list[tuple[Recording, Any]], plans: list[tuple[pd.DataFrame, Any]], channels: list[str]
+) -> None:
+    every = dict.fromkeys(name for recording, _ in cleaned for name in recording.raw.ch_names)
+    if lost := [name for name in every if name not in channels]:
+        warn(f"Left out, since some recordings lack them: {listing(lost)}.")
+    typical = np.median([quality["amplitude_uv"] for _, quality in cleaned])
+    for (recording, quality), (plan, drops) in zip(cleaned, plans, strict=True):
+        name = recording.source.name
+        if plan.empty:
+            warn(f"{name} gives no epoch (dropped: {drops or 'none; it has no fitting event'}).")
+        elif not typical / 30 <= quality["amplitude_uv"] <= typical * 30:
+            warn(
+                f"{name} has an amplitude of {quality['amplitude_uv']:.2g} uV, and the others "
+                f"{typical:.2g} uV. Check its unit."
+            )
