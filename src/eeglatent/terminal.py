@@ -1,6 +1,10 @@
 """What the terminal shows during long work: plain lines, progress bars, no library chatter."""
 
+import io
 import logging
+import re
+import shlex
+import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -23,11 +27,44 @@ console = Console(markup=False, highlight=False, emoji=False)
 
 
 def say(message: str, style: str | None = None) -> None:
-    console.print(message, style=style, soft_wrap=True)
+    """A character that the console's encoding lacks is printed as its escape."""
+    printable = message.encode(console.encoding, "backslashreplace").decode(console.encoding)
+    console.print(printable, style=style, soft_wrap=True)
 
 
 def warn(message: str) -> None:
     say(f"Warning: {message}", style="yellow")
+
+
+def escape_unprintable() -> None:
+    """Do as `say` does for all that the process prints. For a command, not for a library call."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def quoted(word: object) -> str:
+    """A path or other argument, as it must be typed in this system's shell."""
+    text = str(word)
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w.:/\\-][\w.:/\\@=+~-]*", text):
+        return text
+    if re.search(r'[$`"]', text):  # PowerShell reads these even between double quotes
+        return "'" + text.replace("'", "''") + "'"
+    return f'"{text}"'
+
+
+def in_turn(*commands: str) -> str:
+    """Commands to be typed one after another. Windows PowerShell has no `&&`."""
+    return (", then: " if sys.platform == "win32" else " && ").join(commands)
+
+
+def with_variable(name: str, value: str, command: str) -> str:
+    """A command with one environment variable set, for sh, or for both cmd and PowerShell."""
+    if sys.platform == "win32":
+        return f'cmd /c "set {name}={value}&& {command}"'
+    return f"{name}={value} {command}"
 
 
 def progress_bar(show: bool = True) -> Progress:
