@@ -62,7 +62,7 @@ stages:
   evaluate:
     desc: Score every model beside its controls
     cmd: eeglatent stage evaluate
-    deps: [.fingerprints/evaluate, data/epochs, models]
+    deps: [.fingerprints/evaluate, data/epochs, models, reports/sweep]
     params: [evaluation, models]
     outs: [reports/scores, reports/embeddings]
     metrics: [reports/metrics.json]

@@ -16,6 +16,8 @@ __all__ = ["Encoder", "InputError", "load_encoder"]
 # These are people's brain recordings: no library that we start may report on their use.
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["DVC_NO_ANALYTICS"] = "1"
+# Releases of PyTorch differ in what Apple's GPU can do. It reads this when it is imported.
+os.environ.setdefault("PYTORCH_ENABLE_MPS_FALLBACK", "1")
 
 _LAZY = {"Encoder": "eeglatent.encoder.estimator", "load_encoder": "eeglatent.tracking.loading"}
 

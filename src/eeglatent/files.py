@@ -3,27 +3,48 @@
 import hashlib
 import os
 import shutil
+import sys
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+#: What Finder and Explorer leave in any folder that is looked at.
+LITTER = {".ds_store", "__macosx", "thumbs.db", "desktop.ini"}
+#: On Windows, a virus scanner or an indexer holds a new file for a moment.
+PAUSES_S = (0.05, 0.1, 0.2, 0.5, 1, 2)
+
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """Yield a scratch path; the file or folder made there replaces `path` on success."""
+    """Yield a scratch path; the file or folder made there replaces `path` on success.
+
+    Close and unmap both before the block ends: Windows moves no file that is in use.
+    """
     scratch = path.parent / f".partial-{uuid.uuid4().hex[:8]}"
     new, old = scratch / path.name, scratch / ".replaced"
     scratch.mkdir(parents=True)
     try:
         yield new
         if path.is_dir():
-            path.rename(old)
-        new.replace(path)
+            _move(path, old)
+        _move(new, path)
     finally:
         if old.exists() and not path.exists():
-            old.rename(path)
+            _move(old, path)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _move(source: Path, target: Path) -> None:
+    for pause_s in PAUSES_S if sys.platform == "win32" else ():
+        try:
+            source.replace(target)
+        except PermissionError:
+            time.sleep(pause_s)
+        else:
+            return
+    source.replace(target)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -34,6 +55,14 @@ def write_text(path: Path, text: str) -> None:
 def file_hash(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def is_litter(name: str) -> bool:
+    return name.lower() in LITTER or name.startswith("._")
+
+
+def _is_visible(name: str) -> bool:
+    return not name.startswith(".") and not is_litter(name)
 
 
 def visible_files(root: Path) -> list[Path]:
@@ -49,6 +78,6 @@ def visible_files(root: Path) -> list[Path]:
             subfolders.clear()
             continue
         visited.add(here.resolve())
-        subfolders[:] = sorted(name for name in subfolders if not name.startswith("."))
-        found += [here / name for name in names if not name.startswith(".")]
-    return sorted(found)
+        subfolders[:] = sorted(filter(_is_visible, subfolders))
+        found += [here / name for name in filter(_is_visible, names)]
+    return sorted(found, key=lambda path: path.parts)  # Windows would order paths without case

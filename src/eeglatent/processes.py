@@ -22,3 +22,5 @@ def has_died(name: str) -> bool:
         return is_another or process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+    except psutil.AccessDenied:  # Windows and macOS hide other users' processes
+        return False

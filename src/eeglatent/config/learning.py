@@ -1,5 +1,6 @@
 """Parameters for training, sweeping and reporting."""
 
+import re
 from typing import Any, Literal, Self
 
 from pydantic import model_validator
@@ -9,6 +10,8 @@ from eeglatent.config.evaluation import Evaluation as Evaluation
 from eeglatent.config.evaluation import LatentClassifier as LatentClassifier
 from eeglatent.config.evaluation import RegionTable as RegionTable
 from eeglatent.config.section import Section, option
+
+MODEL_NAME_PATTERN = r"\w[\w.-]{0,99}"
 
 
 class Training(Section):
@@ -85,6 +88,21 @@ class Report(Section):
         ["tsne", "umap"], "Maps of the embeddings: tsne, umap, both or neither."
     )
     max_points: int = option(1500, "Most epochs on a map.", ge=10)
+
+
+class Registry(Section):
+    name: str = option(
+        "eeg-encoder", "The registered model. Give each study on a shared server its own."
+    )
+
+    @model_validator(mode="after")
+    def _is_a_name(self) -> Self:
+        if not re.fullmatch(MODEL_NAME_PATTERN, self.name):
+            raise ValueError(
+                "name should be up to 100 letters, digits, dots, dashes or underscores, such as "
+                f"sleep-encoder; found {self.name!r:.60}."
+            )
+        return self
 
 
 class Compute(Section):

@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import field_validator, model_validator
 
 from eeglatent.config.data import Cleaning, Dataset, Epoching, Events, Scaling, Split
-from eeglatent.config.learning import Compute, Evaluation, Report, Sweep, Training
+from eeglatent.config.learning import Compute, Evaluation, Registry, Report, Sweep, Training
 from eeglatent.config.section import Section, option
 from eeglatent.config.yaml_files import read_yaml
 from eeglatent.records import require_format
@@ -30,6 +30,7 @@ class Params(Section):
     sweep: Sweep = option(Sweep(), "The Optuna search.")
     evaluation: Evaluation = option(Evaluation(), "Scores and controls.")
     report: Report = option(Report(), "Figures.")
+    registry: Registry = option(Registry(), "Where the models are registered in MLflow.")
     compute: Compute = option(Compute(), "Where work runs. No stage reruns when this changes.")
 
     @field_validator("models", mode="before")

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from eeglatent.config.learning import Registry
 from eeglatent.config.params import Params, read_params
+from eeglatent.config.yaml_files import read_yaml
 from eeglatent.errors import InputError
 
 #: The folder under models/ for the sweep's best trial.
@@ -32,6 +34,12 @@ class Study:
     @cached_property
     def params(self) -> Params:
         return read_params(self.root / "params.yaml")
+
+    @property
+    def model_name(self) -> str:
+        """`registry.name`, read alone, so that a slip elsewhere in the file stops no loading."""
+        path = self.root / "params.yaml"
+        return Registry.parse(read_yaml(path).get("registry", {}), path, "registry").name
 
     @property
     def home(self) -> Path:

@@ -129,7 +129,7 @@ class Encoder(TransformerMixin, BaseEstimator):
         them, no epoch's embedding depends on another epoch.
         """
         check_is_fitted(self)
-        adapts = groups is not None and self.bundle_.settings.adapts_by is not None
+        adapts = groups is not None and self.bundle_.settings.adapts_by not in {None, "study"}
         signals = inputs.for_bundle(X, self.bundle_, any_scale=adapts)
         if groups is None:
             return self.bundle_.embed(signals)

@@ -79,7 +79,7 @@ class TangentFeatures(nn.Module):
         return segments @ segments.mT / self.segment + ridge
 
     def fit(self, bands: Tensor) -> None:
-        vectors = torch.linalg.eigh((bands @ bands.mT).mean(dim=0))[1]
+        vectors = spd.eigh((bands @ bands.mT).mean(dim=0))[1]
         self.axes = vectors.flip(-1)[..., : self.axes.shape[2]].contiguous()
         self.reference = spd.riemannian_mean(self.covariances(bands).flatten(0, 1).double()).float()
 

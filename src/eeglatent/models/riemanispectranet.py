@@ -16,6 +16,7 @@ from eeglatent.models import base
 from eeglatent.models import manifold_features as fixed
 from eeglatent.models.base import Architecture, Losses, Network, Shape, TrainingPart
 from eeglatent.models.manifold_streams import Fusion, SpatialLayers, Stream, TemporalLayers
+from eeglatent.models.precision import full_precision
 
 MAX_FIT_VALUES = 20_000_000
 #: The votes start out equal, and sum to this, so that a unanimous vote is a confident one.
@@ -102,7 +103,7 @@ class ManifoldNetwork(Network):
 
     def images(self, x: Tensor) -> tuple[Tensor, Losses]:
         """(epochs, images, colours, bins, frames), and the loss of each stream's VAE."""
-        with torch.autocast("cpu", enabled=False), torch.autocast("cuda", enabled=False):
+        with full_precision(x):
             spectrograms = fixed.spectrogram_images(
                 self.spectrogram_band(x)[:, 0], self.settings.stft_size
             )

@@ -6,8 +6,16 @@ import torch
 from torch import Tensor
 
 
+def eigh(matrices: Tensor) -> tuple[Tensor, Tensor]:
+    """Eigenvalues and eigenvectors. Apple's GPU has no kernel for them, so it borrows the CPU."""
+    if matrices.is_cuda or matrices.is_meta:
+        return torch.linalg.eigh(matrices)
+    values, vectors = torch.linalg.eigh(matrices.cpu())
+    return values.to(matrices.device), vectors.to(matrices.device)
+
+
 def matrix_function(matrices: Tensor, function: Callable[[Tensor], Tensor]) -> Tensor:
-    values, vectors = torch.linalg.eigh(matrices)
+    values, vectors = eigh(matrices)
     return (vectors * function(values)[..., None, :]) @ vectors.mT
 
 

@@ -1,4 +1,7 @@
-"""The stage that always runs. When all is well it imports neither torch nor mlflow."""
+"""The stage that always runs.
+
+When all is well, and the store is the study's own, it imports neither torch nor mlflow.
+"""
 
 import json
 
@@ -16,8 +19,11 @@ STAGES = ("ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "repo
 
 def run(study: Study) -> None:
     _validate(study)
+    # Settings that a dvc.yaml of an earlier release does not list for their stage.
+    unlisted = {"promote": study.params.registry.plain()}
     for stage in STAGES:
-        write_text(study.fingerprints / stage, code_fingerprint(f"stages.{stage}"))
+        code = code_fingerprint(f"stages.{stage}")
+        write_text(study.fingerprints / stage, digest(code, unlisted.get(stage)))
     write_text(study.fingerprints / "recordings", _recordings(study))
     _mend_store(study)
 
@@ -27,7 +33,7 @@ def _validate(study: Study) -> None:
     values = study.params.plain()
     stamp = study.cache / "validated"
     key = digest(values, code_fingerprint("stages.validation"))
-    if not stamp.exists() or stamp.read_text() != key:
+    if not stamp.exists() or stamp.read_text(encoding="utf-8") != key:
         from eeglatent.stages.validation import validate
 
         validate(study.params, study.root, study.root / "params.yaml")
@@ -51,19 +57,30 @@ def _recordings(study: Study) -> str:
 
 
 def _mend_store(study: Study) -> None:
-    location, metrics = Location.of(study.home), study.reports / "metrics.json"
+    location = Location.of(study.home, study.params.registry.name)
     if location.repair_paths():
         say("The study has moved; MLflow's paths now follow it.")
     bundle_ids = _scored_bundles(study)
-    if bundle_ids and not is_published(location, file_hash(metrics), bundle_ids):
+    if bundle_ids and not _is_published(study, location, bundle_ids):
         from eeglatent.tracking.publishing import publish
 
         say("Bringing the MLflow store in line with the bundles.")
-        say(publish(study))
-    elif location.has_open_runs():
+        say(publish(study, only_mend=True))
+    elif (bundle_ids and location.elsewhere) or location.has_open_runs():
         from eeglatent.tracking.runs import Tracker
 
         Tracker.connect(location).close_abandoned()
+
+
+def _is_published(study: Study, location: Location, bundle_ids: set[str]) -> bool:
+    results_id = file_hash(study.reports / "metrics.json")
+    if not location.elsewhere:
+        return is_published(location, results_id, bundle_ids)
+    from eeglatent.tracking.connection import connect
+    from eeglatent.tracking.registry import Registry
+    from eeglatent.tracking.sharing import is_shared
+
+    return is_shared(Registry(location, connect(location)), results_id, bundle_ids)
 
 
 def _scored_bundles(study: Study) -> set[str]:

@@ -16,7 +16,7 @@ _FILE_NAME = re.compile(r"\"([a-z][\w-]*\.(?:html|css|py))\"")
 
 def code_fingerprint(module: str) -> str:
     """Changes with any file that the module, such as "stages.train", imports or names."""
-    files = sorted(files_used(module))
+    files = sorted(files_used(module), key=lambda file: file.parts)
     return digest([(file.relative_to(PACKAGE).as_posix(), _read(file)[0]) for file in files])
 
 

@@ -76,5 +76,5 @@ def _chosen(study: Study, name: str) -> tuple[str | None, dict[str, Any]]:
 
 def _git_commit(study: Study) -> str:
     command = ["git", "rev-parse", "--verify", "--quiet", "HEAD"]
-    done = subprocess.run(command, cwd=study.root, capture_output=True, text=True)
-    return done.stdout.strip() or "none"
+    done = subprocess.run(command, cwd=study.root, capture_output=True)
+    return done.stdout.decode().strip() or "none"

@@ -32,7 +32,7 @@ def connect_to_write(location: Location) -> tuple[MlflowClient, str]:
     with lock(location, "create"):
         if not location.elsewhere and not location.database.exists():
             with atomic(location.database) as scratch:  # a kill must leave no half-made schema
-                MlflowClient(sqlite_uri(scratch)).search_experiments()
+                _create_store(sqlite_uri(scratch))
         location.repair_paths()
         client = connect(location)
         experiment = client.get_experiment_by_name(EXPERIMENT)
@@ -43,6 +43,13 @@ def connect_to_write(location: Location) -> tuple[MlflowClient, str]:
         if experiment.lifecycle_stage != "active":
             client.restore_experiment(experiment.experiment_id)
         return client, experiment.experiment_id
+
+
+def _create_store(uri: str) -> None:
+    """Leaves the file closed, which a client never does, so that Windows can rename it."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    SqlAlchemyStore(uri, "mlruns").engine.dispose()
 
 
 def connect(location: Location) -> MlflowClient:

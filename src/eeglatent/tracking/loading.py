@@ -6,8 +6,9 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from eeglatent.config.learning import MODEL_NAME_PATTERN
 from eeglatent.config.study import Study
-from eeglatent.errors import InputError
+from eeglatent.errors import InputError, suggestion
 from eeglatent.tracking import CHAMPION, MODEL_NAME
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.versions import Version, local_versions, resolve
@@ -16,13 +17,18 @@ if TYPE_CHECKING:
     from eeglatent.encoder.estimator import Encoder
     from eeglatent.tracking.registry import Registry
 
+_NAME = re.compile(rf"(?:models:/)?(?P<model>{MODEL_NAME_PATTERN})(?:[@/](?P<reference>[^/]+))?")
+
 
 def open_registry(study: str | Path | None) -> "Registry":
     return _connect(_locate(study))
 
 
 def registered_versions(study: str | Path | None) -> list[Version]:
-    location = _locate(study)
+    return _versions(_locate(study))
+
+
+def _versions(location: Location) -> list[Version]:
     return _connect(location).versions() if location.elsewhere else local_versions(location)
 
 
@@ -33,55 +39,104 @@ def _connect(location: Location) -> "Registry":
     return Registry(location, connect(location))
 
 
-def _locate(study: str | Path | None) -> Location:
+def _locate(study: str | Path | None, model_name: str | None = None) -> Location:
     """A store that exists. With MLFLOW_TRACKING_URI set, no study is needed."""
     try:
-        home = Study.find(study).home
+        found = Study.find(study)
     except InputError:
         if study or not os.environ.get("MLFLOW_TRACKING_URI"):
             raise
-        home = Path.cwd()
-    location = Location.of(home)
+        location = Location.of(Path.cwd(), model_name or MODEL_NAME)
+    else:
+        location = Location.of(found.home, model_name or found.model_name)
     location.require_store()
     return location
 
 
 def reference_in(name: str) -> str | None:
     """The version or alias in `eeg-encoder/3` or `eeg-encoder@champion`; None for other names."""
-    match = re.fullmatch(rf"(?:models:/)?{MODEL_NAME}(?:[@/]([^/]+))?", name)
-    return match and (match[1] or CHAMPION)
+    match = _NAME.fullmatch(name)
+    return (match["reference"] or CHAMPION) if match and match["model"] == MODEL_NAME else None
 
 
-def load_encoder(
-    name: str | Path = f"{MODEL_NAME}@{CHAMPION}", study: str | Path | None = None
-) -> "Encoder":
+def promote(version: str, study: str | Path | None = None) -> Version:
+    """Make champion a version of the study's model, such as "3", or of another: "sleep/3"."""
+    match = _NAME.fullmatch(version)
+    model, reference = match.groups() if match and match["reference"] else (None, version)
+    registry = _connect(_locate(study, model))
+    registry.location.repair_paths()
+    is_bare_name = reference.removeprefix("models:/") == registry.name
+    return registry.promote_by_hand(CHAMPION if is_bare_name else reference)
+
+
+def load_encoder(name: str | Path | None = None, study: str | Path | None = None) -> "Encoder":
     """A fitted `Encoder`.
 
     Parameters
     ----------
     name
         "eeg-encoder@champion", another alias such as "eeg-encoder@a-cae", a version such as
-        "eeg-encoder/3", or a bundle's folder.
+        "eeg-encoder/3", or a bundle's folder. A study that sets `registry.name` has that in
+        place of "eeg-encoder". By default, the champion of the study's own model.
     study
         The study whose registry to read. By default EEGLATENT_STUDY, then the working folder
         and its parents.
     """
-    reference = reference_in(name) if isinstance(name, str) else None
-    if reference is None:
-        if not Path(name).expanduser().is_dir():
-            raise InputError(
-                f"{name}: is neither an encoder's folder nor a name such as "
-                f"{MODEL_NAME}@{CHAMPION} or {MODEL_NAME}/3. `eeglatent models` lists the names."
-            )
-        return _load(Path(name))
-    location = _locate(study)
+    if name is None:
+        return _load_registered(_locate(study), CHAMPION)
+    match, folder = (
+        _NAME.fullmatch(name) if isinstance(name, str) else None,
+        Path(name).expanduser(),
+    )
+    if match and (reference_in(match[0]) or _is_registered(match["model"], folder, study)):
+        return _load_registered(_locate(study, match["model"]), match["reference"] or CHAMPION)
+    if not folder.is_dir():
+        raise InputError(
+            f"{name}: is neither an encoder's folder nor a registered name such as "
+            f"{MODEL_NAME}@{CHAMPION} or {MODEL_NAME}/3. `eeglatent models` lists the names."
+        )
+    return _load(folder)
+
+
+def _is_registered(model_name: str, folder: Path, study: str | Path | None) -> bool:
+    """`models/a-cae` could be either a folder or a version. A bundle that is there wins."""
+    if (folder / "encoder.json").exists():
+        return False
+    try:
+        location = _locate(study, model_name)
+    except InputError:
+        if "@" in folder.name:
+            raise
+        return False
+    return bool(_versions(location))
+
+
+def _load_registered(location: Location, reference: str) -> "Encoder":
+    versions = _versions(location)
+    if not versions and (others := _other_names(location)):
+        raise InputError(
+            f"{location.model_name} has no versions. {suggestion(location.model_name, others)}"
+        )
+    version = resolve(versions, reference, location.model_name)
     if not location.elsewhere:
-        return _load(resolve(local_versions(location), reference).local_bundle(location))
-    registry = _connect(location)
-    version = registry.resolve(reference)
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = registry.client.download_artifacts(version.run_id, version.bundle_path, scratch)
-        return _load(Path(folder))
+        if version.has_local_files(location):
+            return _load(version.local_bundle(location))
+        own = location.home / "models" / version.tags["name"]
+        if own.is_dir() and (encoder := _load(own)).bundle_.id == version.bundle_id:
+            return encoder
+    elif (registry := _connect(location)).is_whole(version):
+        with tempfile.TemporaryDirectory() as scratch:
+            path = registry.client.download_artifacts(version.run_id, version.bundle_path, scratch)
+            return _load(Path(path))
+    raise InputError(version.loss(location.model_name))
+
+
+def _other_names(location: Location) -> list[str]:
+    if location.elsewhere:
+        names = [model.name for model in _connect(location).client.search_registered_models()]
+    else:
+        names = [name for (name,) in location.query("SELECT name FROM registered_models")]
+    return [name for name in names if name != location.model_name]
 
 
 def _load(folder: Path) -> "Encoder":

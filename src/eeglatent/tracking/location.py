@@ -6,9 +6,10 @@ from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from eeglatent.errors import InputError
-from eeglatent.tracking import EXPERIMENT
+from eeglatent.tracking import EXPERIMENT, MODEL_NAME
 
 #: MLflow stores these paths as absolute ones.
 _PATH_COLUMNS = (
@@ -26,12 +27,14 @@ class Location:
 
     home: Path
     elsewhere: str | None
+    model_name: str = MODEL_NAME
 
     @classmethod
-    def of(cls, home: Path) -> "Location":
+    def of(cls, home: Path, model_name: str = MODEL_NAME) -> "Location":
         uri = os.environ.get("MLFLOW_TRACKING_URI") or None
-        path = Path(uri.removeprefix("sqlite:///")) if uri else None
-        return cls(home, None if path and path.resolve() == home / "mlflow.db" else uri)
+        path = _sqlite_file(uri or "")
+        is_own = path is not None and path.resolve() == home / "mlflow.db"
+        return cls(home, None if is_own else uri, model_name)
 
     @property
     def database(self) -> Path:
@@ -47,8 +50,8 @@ class Location:
 
     def require_store(self) -> None:
         """Reading never creates a store."""
-        path = Path(self.uri.removeprefix("sqlite:///"))
-        if self.uri.startswith("sqlite:///") and not path.exists():
+        path = _sqlite_file(self.elsewhere) if self.elsewhere else self.database
+        if path and not path.exists():
             raise InputError(
                 f"{path}: does not exist, so no encoder is registered. "
                 "Run `dvc repro` in the study."
@@ -95,4 +98,14 @@ class Location:
 
 
 def sqlite_uri(path: Path) -> str:
-    return f"sqlite:///{path.as_posix()}"
+    if not {"%", "?"} & set(path.as_posix()):
+        return f"sqlite:///{path.as_posix()}"
+    import sqlalchemy  # it knows whether its own release reads escapes
+
+    return sqlalchemy.URL.create("sqlite", database=path.as_posix()).render_as_string()
+
+
+def _sqlite_file(uri: str) -> Path | None:
+    if not uri.startswith("sqlite:///"):
+        return None
+    return Path(unquote(uri.removeprefix("sqlite:///").partition("?")[0]))

@@ -12,8 +12,8 @@ from mlflow.types import Schema, TensorSpec
 
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.terminal import quietly
+from eeglatent.tracking.versions import EXPECTED
 
-EXPECTED = "expected.npz"
 #: eeg-latent itself is not listed: it is not on PyPI, where its name might be a stranger's.
 REQUIREMENTS = ("mlflow", "torch", "numpy", "pandas", "scikit-learn", "safetensors", "pydantic")
 

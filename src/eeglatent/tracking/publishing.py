@@ -1,6 +1,5 @@
 """Bringing the MLflow store in line with a study's bundles and reports. Safe to repeat."""
 
-import dataclasses
 import json
 import tempfile
 from pathlib import Path
@@ -12,43 +11,81 @@ from eeglatent.evaluation.results import Results
 from eeglatent.files import file_hash
 from eeglatent.records import digest
 from eeglatent.terminal import track
-from eeglatent.tracking import MODEL_NAME
 from eeglatent.tracking.connection import lock
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.model_runs import describe, run_name
 from eeglatent.tracking.packaging import save_model
+from eeglatent.tracking.promotion import same_question
 from eeglatent.tracking.registry import Registry
 from eeglatent.tracking.runs import Tracker
 from eeglatent.tracking.scores import HEADLINE, log_results
-from eeglatent.tracking.versions import PUBLISHED, Version, model_path
+from eeglatent.tracking.sharing import last_published, note_published
+from eeglatent.tracking.versions import EXPECTED, PUBLISHED, Version, model_path
 
 
-def publish(study: Study) -> str:
-    """Log and register each model, and hold the contest. Returns its outcome."""
-    results = Results.read(study.reports)
-    tracker = Tracker.connect(Location.of(study.home))
-    registry = Registry(tracker.location, tracker.client)
-    with lock(tracker.location, "publish"):
+def publish(study: Study, only_mend: bool = False) -> str:
+    """Log and register each model, and hold the contest. Returns its outcome.
+
+    `only_mend` says that the results are not new, unless the study's own notes say otherwise.
+    """
+    results, results_id = Results.read(study.reports), file_hash(study.reports / "metrics.json")
+    tracker = Tracker.connect(Location.of(study.home, study.model_name))
+    location, registry = tracker.location, Registry(tracker.location, tracker.client)
+    with lock(location, "publish"):
+        is_news = True
+        if location.elsewhere:
+            last = last_published(location)
+            if is_news := not only_mend if last is None else last != results_id:
+                note_published(location, "")
         tracker.close_abandoned()
         registry.create()
+        registry.note_choices()
         registered = {version.bundle_id: version for version in registry.versions()}
         current: dict[str, Version] = {}
         for entry in track(results.leaderboard, "Registering"):
             if (bundle_id := entry["bundle_id"]) not in current:  # a sweep may find a model again
                 known = registered.get(bundle_id)
+                known = known if known and registry.has_run(known.run_id) else None
                 current[bundle_id] = _publish_model(study, entry, results, tracker, known)
-            number = str(current[bundle_id].number)
-            tracker.client.set_registered_model_alias(MODEL_NAME, entry["name"], number)
-        outcome = registry.challenge(list(current.values()))
-        results_id = file_hash(study.reports / "metrics.json")
-        tracker.client.set_registered_model_tag(MODEL_NAME, PUBLISHED, results_id)
+        outcome = _compete(registry, results, current, is_news)
+        _drop_replaced(registry, current)
+        if location.elsewhere:
+            note_published(location, results_id)
+        else:
+            registry.set_tag(PUBLISHED, results_id)
     return outcome
+
+
+def _compete(
+    registry: Registry, results: Results, current: dict[str, Version], is_news: bool
+) -> str:
+    """Old results take no alias from a champion of other data, which may be another study's."""
+    entrants, champion, hint = list(current.values()), registry.champion(), ""
+    if champion and not same_question(champion, entrants[0]) and registry.is_whole(champion):
+        if registry.location.elsewhere:
+            hint = " If studies share this store, give each its own registry.name in params.yaml."
+        if not is_news:
+            return f"Version {champion.number} stays champion: nothing is new here.{hint}"
+    for entry in results.leaderboard:
+        registry.set_alias(entry["name"], current[entry["bundle_id"]])
+    return registry.challenge(entrants) + hint
+
+
+def _drop_replaced(registry: Registry, current: dict[str, Version]) -> None:
+    """A version whose run was collected gives way to the new one of the same bundle."""
+    for version in registry.versions():
+        heir = current.get(version.bundle_id, version)
+        if heir.number != version.number and not registry.has_run(version.run_id):
+            for alias in version.aliases:
+                registry.set_alias(alias, heir)
+            registry.client.delete_model_version(registry.name, str(version.number))
 
 
 def _publish_model(
     study: Study, entry: dict[str, Any], results: Results, tracker: Tracker, known: Version | None
 ) -> Version:
     """`known` is the version that has this bundle already."""
+    registry = Registry(tracker.location, tracker.client)
     name, client = entry["name"], tracker.client
     bundle = Bundle.load(study.models / name)
     assert bundle.preparation is not None
@@ -69,19 +106,20 @@ def _publish_model(
         if run.tags.get("results") != results_id or "embeddings" not in stored:
             log_results(run, entry, results, figures)
         holder = known.run_id if known else run.id
-        if not known or not client.list_artifacts(holder, path):
+        if not registry.holds(holder, entry["bundle_id"]):
             with tempfile.TemporaryDirectory() as scratch:
-                save_model(bundle, study.models / name, Path(scratch, path))
-                client.log_artifacts(holder, scratch)
+                save_model(bundle, study.models / name, folder := Path(scratch, path))
+                last = (folder / EXPECTED).replace(Path(scratch, EXPECTED))
+                client.log_artifacts(holder, str(folder), path)
+                client.log_artifact(holder, str(last), path)
         run.set_tags({**tags, "results": results_id, "mlflow.note.content": _note(entry, results)})
     if known is None:
         source = f"{client.get_run(run.id).info.artifact_uri}/{path}"
-        created = client.create_model_version(MODEL_NAME, source, run.id, tags)
+        created = client.create_model_version(registry.name, source, run.id, tags)
         return Version(int(created.version), run.id, [], tags)
-    changed = {k: v for k, v in tags.items() if k != "git_commit" and known.tags.get(k) != v}
-    for key, value in changed.items():
-        client.set_model_version_tag(MODEL_NAME, str(known.number), key, value)
-    return dataclasses.replace(known, tags=known.tags | changed)
+    del tags["git_commit"]
+    outdated = {key: "nan" for key in HEADLINE if key in known.tags}
+    return registry.rescore(known, outdated | tags)
 
 
 def _note(entry: dict[str, Any], results: Results) -> str:
@@ -91,14 +129,25 @@ def _note(entry: dict[str, Any], results: Results) -> str:
 
 
 def _tags(entry: dict[str, Any], results: Results, bundle: Bundle, recipe: str) -> dict[str, str]:
-    words = ("name", "model", "bundle_id", "uses_labels", "score_name", "contest", "beats_controls")
+    words: tuple[str, ...] = (
+        "name",
+        "model",
+        "bundle_id",
+        "uses_labels",
+        "score_name",
+        "beats_controls",
+    )
+    words += ("contest", "question")
+    target = results.data["target"] or ""
     tags = {
-        **{key: entry[key] for key in (*words, *HEADLINE) if entry[key] is not None},
+        **{key: entry[key] for key in (*words, *HEADLINE) if entry.get(key) is not None},
+        "target": target,
+        "status": entry.get("findings", {}).get(target, {}).get("status", "none"),
         **{key: results.data[key] for key in ("dataset", "simulated", "data_hash")},
         "split": json.dumps(results.data["split"]),
         "git_commit": bundle.provenance["git_commit"],
         "recipe": recipe,
         "verdict": "\n".join(entry["verdicts"]),
-        "warnings": "\n".join(results.metrics["warnings"]) or "none",
+        "warnings": "\n".join(entry.get("warnings", results.metrics["warnings"])) or "none",
     }
     return {key: str(value)[:5000] for key, value in tags.items()}

@@ -7,35 +7,40 @@ import tempfile
 from pathlib import Path
 
 from eeglatent.errors import InputError
-from eeglatent.tracking import MODEL_NAME
 from eeglatent.tracking.location import Location
+from eeglatent.tracking.versions import EXPECTED
 
 TIMEOUT_S = 600
 
 
 def verify(location: Location, version: int) -> None:
     """Raise unless the version loads and gives the embeddings that were stored with it."""
-    command = [sys.executable, "-m", __name__, str(version)]
-    environment = {**os.environ, "MLFLOW_TRACKING_URI": location.uri}
+    name = f"{location.model_name}/{version}"
+    command = [sys.executable, "-m", __name__, name]
+    stores = dict.fromkeys(("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"), location.uri)
+    environment = {**os.environ, **stores, "PYTHONIOENCODING": "utf-8"}
     done = subprocess.run(
-        command, env=environment, capture_output=True, text=True, timeout=TIMEOUT_S
+        command,
+        env=environment,
+        capture_output=True,
+        encoding="utf-8",
+        errors="replace",
+        timeout=TIMEOUT_S,
     )
     if done.returncode:
         cause = (done.stderr.strip().splitlines() or [f"exit status {done.returncode}"])[-1]
         raise InputError(
-            f"{MODEL_NAME}/{version}: failed its check in a fresh process ({cause:.300}), so the "
+            f"{name}: failed its check in a fresh process ({cause:.300}), so the "
             "champion stays. Delete that version in MLflow; `dvc repro` registers it anew."
         )
 
 
-def _load_and_compare(version: str) -> None:
+def _load_and_compare(name: str) -> None:
     import mlflow
     import numpy as np
 
-    from eeglatent.tracking.packaging import EXPECTED
-
     with tempfile.TemporaryDirectory() as folder:
-        model = mlflow.pyfunc.load_model(f"models:/{MODEL_NAME}/{version}", dst_path=folder)
+        model = mlflow.pyfunc.load_model(f"models:/{name}", dst_path=folder)
         with np.load(next(Path(folder).rglob(EXPECTED))) as expected:
             z, wanted = model.predict(expected["x"]), expected["z"]
     if z.shape != wanted.shape or not np.allclose(z, wanted, rtol=1e-3, atol=1e-3):

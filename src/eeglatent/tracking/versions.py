@@ -1,7 +1,7 @@
-"""The registered versions of eeg-encoder. Reading a study's own takes no mlflow, which is slow."""
+"""The registered versions. Reading a study's own takes no mlflow, which is slow."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +11,10 @@ from eeglatent.tracking.location import Location
 
 #: The registered model's tag for the results that were last published in full.
 PUBLISHED = "published_results"
+#: Its tag for the ids of the bundles that a person passed over in choosing the champion.
+REJECTED = "rejected"
+#: In a version's model: an input, and the embeddings that it must give.
+EXPECTED = "expected.npz"
 
 
 @dataclass(frozen=True)
@@ -19,6 +23,17 @@ class Version:
     run_id: str
     aliases: list[str]
     tags: dict[str, str]
+    rejected: bool = False
+
+    @property
+    def contest(self) -> str:
+        """Scores compare only if this is the same."""
+        return self.tags["contest"]
+
+    @property
+    def target(self) -> str:
+        """Release 0.1 had it only in the score's name. Empty if there is none."""
+        return self.tags.get("target", self.tags.get("score_name", "").partition(" on ")[2])
 
     @property
     def score(self) -> float:
@@ -45,17 +60,41 @@ class Version:
         """Not by the path that MLflow stored, which a move outdates."""
         return location.artefacts / self.run_id / "artifacts" / self.bundle_path
 
+    def has_local_files(self, location: Location) -> bool:
+        folder = location.artefacts / self.run_id / "artifacts"
+        return all((folder / file).is_file() for file in model_files(self.bundle_id))
+
+    def loss(self, model_name: str) -> str:
+        return (
+            f"{model_name}/{self.number}: its run or its files are gone from MLflow. `dvc repro` "
+            "in its study registers the current models again, and finds a champion."
+        )
+
 
 def model_path(bundle_id: str) -> str:
     return f"model-{bundle_id}"
 
 
+def model_files(bundle_id: str) -> list[str]:
+    """The artefacts that show a model to be whole. `EXPECTED` is stored after all the others."""
+    files = (EXPECTED, "artifacts/bundle/encoder.json", "artifacts/bundle/weights.safetensors")
+    return [f"{model_path(bundle_id)}/{file}" for file in files]
+
+
 def as_versions(
-    found: Iterable[tuple[int, str, Mapping[str, str]]], aliases: Mapping[str, int]
+    found: Iterable[tuple[int, str, Mapping[str, str]]],
+    aliases: Mapping[str, int],
+    rejected: str = "",
 ) -> list[Version]:
     """From numbers, runs and tags, oldest first. Versions that we did not register are left out."""
     versions = [
-        Version(number, run_id, sorted(a for a in aliases if aliases[a] == number), dict(tags))
+        Version(
+            number,
+            run_id,
+            sorted(a for a in aliases if aliases[a] == number),
+            dict(tags),
+            tags["bundle_id"] in rejected.split(),
+        )
         for number, run_id, tags in found
         if "bundle_id" in tags
     ]
@@ -67,33 +106,43 @@ def local_versions(location: Location) -> list[Version]:
     for number, run_id, key, value in location.query(
         "SELECT version, run_id, key, value FROM model_versions JOIN model_version_tags "
         "USING (name, version) WHERE name = ? AND current_stage != 'Deleted_Internal'",
-        MODEL_NAME,
+        location.model_name,
     ):
         tags[number, run_id][key] = value
     aliases = location.query(
-        "SELECT alias, version FROM registered_model_aliases WHERE name = ?", MODEL_NAME
+        "SELECT alias, version FROM registered_model_aliases WHERE name = ?", location.model_name
     )
-    return as_versions(((*version, own) for version, own in tags.items()), dict(aliases))
+    found = ((*version, own) for version, own in tags.items())
+    return as_versions(found, dict(aliases), _local_tag(location, REJECTED))
+
+
+def _local_tag(location: Location, key: str) -> str:
+    statement = "SELECT value FROM registered_model_tags WHERE name = ? AND key = ?"
+    return next((value for (value,) in location.query(statement, location.model_name, key)), "")
 
 
 def is_published(location: Location, results_id: str, bundle_ids: set[str]) -> bool:
-    """Whether the study's own store holds these results and bundles, and has a champion."""
-    published = location.query(
-        "SELECT value FROM registered_model_tags WHERE name = ? AND key = ?", MODEL_NAME, PUBLISHED
+    """Whether the study's own store holds these results and bundles, and a champion that loads."""
+    statement = "SELECT run_uuid FROM runs JOIN model_versions ON run_id = run_uuid"
+    runs = {run_id for (run_id,) in location.query(statement)}
+    whole = [
+        v for v in local_versions(location) if v.run_id in runs and v.has_local_files(location)
+    ]
+    return (
+        _local_tag(location, PUBLISHED) == results_id
+        and bundle_ids <= {version.bundle_id for version in whole}
+        and champion_of(whole) is not None
     )
-    versions = local_versions(location)
-    whole = {version.bundle_id for version in versions if version.local_bundle(location).is_dir()}
-    return published == [(results_id,)] and bundle_ids <= whole and bool(champion_of(versions))
 
 
-def champion_of(versions: list[Version]) -> Version | None:
+def champion_of(versions: Sequence[Version]) -> Version | None:
     return next((version for version in versions if CHAMPION in version.aliases), None)
 
 
-def resolve(versions: list[Version], reference: str) -> Version:
+def resolve(versions: list[Version], reference: str, model_name: str = MODEL_NAME) -> Version:
     """A version by its number or one of its aliases."""
     if not versions:
-        raise InputError(f"{MODEL_NAME} has no versions yet. Run `dvc repro` in the study.")
+        raise InputError(f"{model_name} has no versions yet. Run `dvc repro` in the study.")
     for version in versions:
         if reference in {str(version.number), *version.aliases}:
             return version
@@ -101,4 +150,4 @@ def resolve(versions: list[Version], reference: str) -> Version:
         choices = f"It has: {listing((version.number for version in versions), 30)}."
     else:
         choices = suggestion(reference, [alias for v in versions for alias in v.aliases])
-    raise InputError(f"{MODEL_NAME} has no version or alias '{reference}'. {choices}")
+    raise InputError(f"{model_name} has no version or alias '{reference}'. {choices}")

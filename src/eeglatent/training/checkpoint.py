@@ -34,7 +34,8 @@ def load_state(path: Path) -> dict[str, Any] | None:
     try:
         with safe_open(path, "pt") as file:
             metadata = file.metadata() or {}
-            tensors = {name: file.get_tensor(name) for name in list(file.keys())}
+            # Copies, since a tensor keeps the file mapped, and Windows could not replace it.
+            tensors = {name: file.get_tensor(name).clone() for name in list(file.keys())}
     except (OSError, SafetensorError):
         return None
 

@@ -4,6 +4,7 @@ import torch
 
 from eeglatent.epochs.batches import Examples
 from eeglatent.models.base import Network
+from eeglatent.training.randomness import seeded
 from eeglatent.training.tensors import TrainingExamples
 
 #: The reported losses come from at most this many values of each part.
@@ -18,8 +19,7 @@ def solve(
     def loss(part: Examples) -> float:
         return float(network.losses(*TrainingExamples(part).sample(LOSS_VALUES))["loss"])
 
-    with torch.random.fork_rng(devices=[]), torch.no_grad():
-        torch.manual_seed(seed)
+    with seeded(seed), torch.no_grad():
         network.initialise(TrainingExamples(examples))
         losses = {"train_loss": loss(examples), "validation_loss": loss(validation)}
     return [{"training_epoch": 1, **losses}]

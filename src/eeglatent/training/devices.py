@@ -13,6 +13,10 @@ import torch
 from filelock import FileLock, Timeout
 
 from eeglatent.errors import InputError
+from eeglatent.records import digest
+
+#: What tells one allocation of a cluster's node from another.
+JOB_VARIABLES = ("SLURM_JOB_ID", "SLURM_JOB_GPUS", "SLURM_STEP_GPUS", "PBS_JOBID", "LSB_JOBID")
 
 
 def is_helper_process() -> bool:
@@ -36,6 +40,18 @@ def count_gpus(wanted: str) -> int:
     return torch.cuda.device_count() if resolve_device(wanted) == "cuda" else 0
 
 
+def _identity(index: int) -> object:
+    """The card itself, not its number: a scheduler shows every job its own card as GPU 0."""
+    visible = os.environ.get("CUDA_VISIBLE_DEVICES", "").split(",")
+    name = (visible[index].strip() if index < len(visible) else "") or str(index)
+    if name.startswith("MIG-"):  # slices of one card may report the card's UUID
+        return name
+    try:
+        return str(torch.cuda.get_device_properties(index).uuid)
+    except (AssertionError, AttributeError, RuntimeError):
+        return name, [os.environ.get(variable) for variable in JOB_VARIABLES]
+
+
 @contextmanager
 def claim_gpu(count: int, locks: Path | None = None) -> Iterator[int | None]:
     """Hold the first of this host's GPUs that no other trial holds, waiting for one if need be.
@@ -47,8 +63,7 @@ def claim_gpu(count: int, locks: Path | None = None) -> Iterator[int | None]:
         return
     locks = locks or Path(tempfile.gettempdir(), f"eeglatent-gpus-{getpass.getuser()}")
     locks.mkdir(exist_ok=True)
-    visible = os.environ.get("CUDA_VISIBLE_DEVICES")
-    names = visible.replace("/", "-").split(",") if visible else list(map(str, range(count)))
+    names = [digest(_identity(index)) for index in range(count)]
     for index in itertools.cycle(range(count)):
         lock = FileLock(locks / f"{names[index]}.lock")
         try:

@@ -1,5 +1,7 @@
 """Running a task through Lightning's trainer."""
 
+import importlib.util
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,8 @@ from eeglatent.errors import InputError
 from eeglatent.models.base import Network
 from eeglatent.terminal import progress_bar, quietly, say
 from eeglatent.training.devices import is_helper_process, resolve_device
+from eeglatent.training.process_state import settings_kept, signals_honoured
+from eeglatent.training.randomness import seeded
 from eeglatent.training.task import History, Observer, Task
 from eeglatent.training.tensors import TrainingExamples
 
@@ -42,18 +46,11 @@ def train(
     title = None if is_helper_process() else title
     if task.resumed and title:
         say(f"{title}: resuming after training epoch {len(task.history)}.")
-    with (
-        torch.random.fork_rng(devices=[]),
-        quietly(*LIGHTNING_LOGGERS),
-        progress_bar(bool(title)) as bar,
-    ):
-        if not task.resumed:
-            torch.manual_seed(settings.seed)
-            network.initialise(TrainingExamples(feed.examples))
+    with settings_kept(), quietly(*LIGHTNING_LOGGERS), progress_bar(bool(title)) as bar:
         trainer = Trainer(
             accelerator=device,
             devices=settings.devices if gpu is None else [gpu],
-            strategy=DDPStrategy(find_unused_parameters=True) if settings.devices > 1 else "auto",
+            strategy=_distributed() if settings.devices > 1 else "auto",
             precision="32-true" if settings.precision == "32" else settings.precision,
             deterministic="warn" if device == "cuda" else None,
             max_epochs=settings.max_epochs - len(task.history),
@@ -66,12 +63,25 @@ def train(
             num_sanity_val_steps=0,
             use_distributed_sampler=False,
         )
-        if not task.is_finished:
-            network.train()
-            trainer.fit(task)
+        with seeded(settings.seed, trainer.strategy.root_device):
+            if not task.resumed:
+                network.initialise(TrainingExamples(feed.examples))
+            if not task.is_finished:
+                network.train()
+                with signals_honoured():
+                    trainer.fit(task)
     network.load_state_dict(task.best)
     network.cpu().eval()
     return task.history
+
+
+def _distributed() -> DDPStrategy:
+    """Windows has no NCCL, and its eeglatent.exe runs as a module that Lightning cannot rerun."""
+    main = sys.modules["__main__"]
+    if main.__spec__ and main.__spec__.name == "__main__":
+        main.__spec__ = importlib.util.find_spec("eeglatent.__main__")
+    backend = None if torch.distributed.is_nccl_available() else "gloo"
+    return DDPStrategy(find_unused_parameters=True, process_group_backend=backend)
 
 
 def _check_devices(settings: Training, device: str, feed: Feed) -> None:

@@ -17,6 +17,7 @@ from eeglatent.epochs.batches import Examples, Feed
 from eeglatent.errors import InputError
 from eeglatent.models.base import Batch, Network
 from eeglatent.training.checkpoint import load_state, save_state
+from eeglatent.training.randomness import seed_generators
 from eeglatent.training.tensors import Loader, as_batch
 
 #: One row for each training epoch: its number from 1, learning rate, and mean losses.
@@ -75,6 +76,8 @@ class Task(LightningModule):
         if self.resumed:
             for each, state in zip(self.stateful, self.resumed["optimisation"], strict=True):
                 each.load_state_dict(state)
+            if loss_scale := self.resumed.get("loss_scale"):
+                self.trainer.precision_plugin.load_state_dict(loss_scale)
         return self.steppers
 
     def train_dataloader(self) -> Loader:
@@ -90,16 +93,19 @@ class Task(LightningModule):
 
     def on_train_epoch_start(self) -> None:
         entropy = [self.settings.seed, len(self.history), self.global_rank]
-        torch.manual_seed(int(np.random.SeedSequence(entropy).generate_state(1)[0]))
+        seed_generators(int(np.random.SeedSequence(entropy).generate_state(1)[0]), self.device)
         self.sums.clear()
         self.counts.clear()
 
     def training_step(self, batch: Batch, batch_idx: int) -> None:
         self.network.zero_grad()
         self.manual_backward(self._losses("train", batch))
-        optimisers = self.optimizers()
-        for optimiser in optimisers if isinstance(optimisers, list) else [optimisers]:
-            optimiser.step()
+        # Lightning would change the loss scale between optimisers that share one backward pass.
+        scaler = getattr(self.trainer.precision_plugin, "scaler", None)
+        for optimiser in filter(_has_gradients, self.steppers):
+            scaler.step(optimiser) if scaler else optimiser.step()
+        if scaler:
+            scaler.update()
 
     def validation_step(self, batch: Batch, batch_idx: int) -> None:
         self._losses("validation", batch)
@@ -134,7 +140,13 @@ class Task(LightningModule):
         self.trainer.should_stop = self.is_finished
         if self.checkpoint and self.trainer.is_global_zero:
             state = {"history": self.history, "weights": weights, "best": self.best}
-            optimisation = [each.state_dict() for each in self.stateful]
-            save_state(self.checkpoint, {**state, "optimisation": optimisation})
+            state["optimisation"] = [each.state_dict() for each in self.stateful]
+            state["loss_scale"] = self.trainer.precision_plugin.state_dict()
+            save_state(self.checkpoint, state)
         if self.observer and self.trainer.is_global_zero:
             self.observer(self.history)
+
+
+def _has_gradients(optimiser: torch.optim.Optimizer) -> bool:
+    """The optimiser of a frozen part has none, and a loss scaler refuses to step it."""
+    return any(p.grad is not None for group in optimiser.param_groups for p in group["params"])
