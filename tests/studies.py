@@ -46,7 +46,7 @@ SIMULATION = {
 TINY = {
     "cleaning": {"ica": False},
     "models": {"a-cae": NARROW},
-    "training": {"max_epochs": 2, "steps_per_epoch": 3, "batch_size": 8},
+    "training": {"max_epochs": 2, "steps_per_epoch": 3, "batch_size": 8, "device": "cpu"},
     "sweep": {
         "trials": 0,
         "max_epochs": 2,
@@ -64,7 +64,10 @@ TINY = {
 
 def edit(study, changes):
     path = study.root / "params.yaml"
-    path.write_text(commented_yaml(Params.parse(merge(read_params(path).plain(), changes), path)))
+    path.write_text(
+        commented_yaml(Params.parse(merge(read_params(path).plain(), changes), path)),
+        encoding="utf-8",
+    )
     return Study(study.root)
 
 
@@ -143,7 +146,8 @@ def shell(folder, *command, status=0, **variables):
         list(map(str, command)),
         cwd=folder,
         env=os.environ | variables,
-        text=True,
+        encoding="utf-8",
+        errors="replace",
         stdout=subprocess.PIPE,
         stderr=subprocess.STDOUT,
         timeout=900,

@@ -1,11 +1,15 @@
 """A map over local processes or a Dask cluster."""
 
+import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor
-from typing import TypeVar
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
+from typing import Any, TypeVar
 
 import joblib
 import psutil
+from joblib.externals.loky import ProcessPoolExecutor
 
 from eeglatent.errors import InputError, import_extra
 
@@ -13,6 +17,12 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 CONNECT_TIMEOUT_S = 15
+THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
 
 
 class WorkerDiedError(RuntimeError):
@@ -29,7 +39,10 @@ def run_each(
     if not jobs:
         return
     if scheduler:
-        yield from _on_cluster(function, jobs, scheduler)
+        for outcome in _on_cluster(function, jobs, scheduler):
+            if isinstance(outcome, WorkerDiedError):
+                raise outcome
+            yield outcome
         return
     pool = joblib.Parallel(min(workers, len(jobs)), return_as="generator_unordered", batch_size=1)
     try:
@@ -38,7 +51,58 @@ def run_each(
         raise WorkerDiedError(str(error)) from error
 
 
-def _on_cluster(function: Callable[[T], R], jobs: Sequence[T], scheduler: str) -> Iterator[R]:
+def run_apart(
+    function: Callable[[T], None], jobs: Sequence[T], workers: int, scheduler: str | None = None
+) -> Iterator[bool]:
+    """Run each job in another process, and yield whether that process survived it.
+
+    A pool ends all its workers when one dies, so here each worker is a pool of its own.
+    """
+    if scheduler:
+        for outcome in _on_cluster(function, jobs, scheduler):
+            yield not isinstance(outcome, WorkerDiedError)
+        return
+    waiting, workers = list(jobs), min(workers, len(jobs))
+    idle: list[Any] = []
+    busy: dict[Future[None], Any] = {}
+    try:
+        while waiting or busy:
+            while waiting and len(busy) < workers:
+                worker = idle.pop() if idle else _start_worker(workers)
+                busy[worker.submit(function, waiting.pop(0))] = worker
+            for future in wait(busy, return_when=FIRST_COMPLETED).done:
+                died = isinstance(future.exception(), BrokenExecutor | SystemExit)
+                if died:
+                    busy.pop(future).shutdown(kill_workers=True)
+                else:
+                    idle.append(busy.pop(future))
+                    future.result()
+                yield not died
+    finally:
+        for worker in [*idle, *busy.values()]:
+            worker.shutdown(kill_workers=True)
+
+
+def _start_worker(workers: int) -> Any:
+    share = str(max(1, joblib.cpu_count() // workers))
+    limits = {name: os.environ.get(name, share) for name in THREAD_LIMITS if workers > 1}
+    return ProcessPoolExecutor(1, initializer=_end_with, initargs=(os.getpid(),), env=limits)
+
+
+def _end_with(parent: int) -> None:
+    """A worker whose parent was killed would otherwise keep its memory and its GPU."""
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _on_cluster(
+    function: Callable[[T], R], jobs: Sequence[T], scheduler: str
+) -> Iterator[R | WorkerDiedError]:
     distributed = import_extra("distributed", "cluster")
     try:
         client = distributed.Client(scheduler, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
@@ -49,11 +113,11 @@ def _on_cluster(function: Callable[[T], R], jobs: Sequence[T], scheduler: str) -
         ) from error
     with client:
         futures = [client.submit(function, job, pure=False) for job in jobs]
-        try:
-            for future in distributed.as_completed(futures, loop=client.loop):
+        for future in distributed.as_completed(futures, loop=client.loop):
+            try:
                 yield future.result()
-        except distributed.KilledWorker as error:
-            raise WorkerDiedError(str(error)) from error
+            except distributed.KilledWorker as error:
+                yield WorkerDiedError(str(error))
 
 
 def workers_that_fit(bytes_each: float) -> int:

@@ -9,9 +9,9 @@ from optuna.trial import FrozenTrial, TrialState
 
 from eeglatent.files import atomic
 from eeglatent.plotting import COLOURS, GREY, figure
+from eeglatent.search.attempts import ERROR, finished
 from eeglatent.search.best import write_best
 from eeglatent.search.space import as_settings
-from eeglatent.search.studies import ERROR, finished
 from eeglatent.terminal import quietly
 from eeglatent.text import write_csv
 

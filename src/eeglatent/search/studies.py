@@ -7,20 +7,26 @@ from typing import Any
 
 import optuna
 import sqlalchemy.exc
+import sqlalchemy.pool
 from filelock import FileLock
-from optuna.trial import FrozenTrial, TrialState
+from optuna.trial import TrialState
 
 from eeglatent.config.learning import Evaluation, Objective, Sweep, Training
 from eeglatent.errors import InputError
 from eeglatent.files import atomic
-from eeglatent.processes import has_died
 from eeglatent.records import digest
+from eeglatent.search.attempts import ERROR as ERROR
+from eeglatent.search.attempts import OWNER as OWNER
+from eeglatent.search.attempts import RETRY_OF as RETRY_OF
+from eeglatent.search.attempts import fail_orphans, queue_retries
+from eeglatent.search.attempts import finished as finished
+from eeglatent.search.attempts import was_interrupted as was_interrupted
 from eeglatent.search.space import grid, models_of, paper_settings
 from eeglatent.tracking.location import Location, sqlite_uri
 
 HEARTBEAT_S, GRACE_S = 30, 180
-#: A trial's user attributes.
-OWNER, ERROR, RETRY_OF = "sweep_process", "error", "retry_of"
+#: The user attribute of a trial that was not drawn: a paper's settings, or a point of the grid.
+PLANNED = "planned"
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 warnings.filterwarnings("ignore", category=optuna.exceptions.ExperimentalWarning)
@@ -38,6 +44,8 @@ class Plan:
     training: Training
     evaluation: Evaluation
     location: Location
+    #: What else decides a score: the target, its level and the way of scoring.
+    question: str = ""
 
     @property
     def name(self) -> str:
@@ -45,7 +53,8 @@ class Plan:
         sweep = self.sweep.model_dump(mode="json", include={"space", "max_epochs", "sampler"})
         training = self.training.model_dump(mode="json", exclude={"device", "devices"})
         folds = (self.evaluation.folds, self.evaluation.seed)
-        return f"{self.objective}-{digest(self.data_hash, self.code, sweep, training, folds)[:8]}"
+        key = digest(self.data_hash, self.question, self.code, sweep, training, folds)
+        return f"{self.objective}-{key[:8]}"
 
     @property
     def database(self) -> Path:
@@ -60,7 +69,7 @@ class Plan:
 
 
 def open_study(plan: Plan, slot: int = 0) -> optuna.Study:
-    """The study, made with its first trials queued if it is new. `slot` varies the draws."""
+    """The study, made with its first trial queued if it is new. `slot` varies the draws."""
     sweep = plan.sweep
     is_grid = sweep.sampler == "grid"
     with plan.lock():
@@ -72,20 +81,29 @@ def open_study(plan: Plan, slot: int = 0) -> optuna.Study:
             study_name=plan.name,
             direction="maximize",
             load_if_exists=True,
-            sampler=optuna.samplers.TPESampler(
-                seed=int(digest(sweep.seed, slot), 16) % 2**32,
-                n_startup_trials=sweep.startup_trials,
-            ),
+            sampler=sampler(sweep, slot),
             pruner=optuna.pruners.NopPruner()
             if is_grid
             else optuna.pruners.MedianPruner(sweep.startup_trials, n_warmup_steps=2),
         )
-        if not study.user_attrs.get("queued"):
-            for point in grid(sweep.space) if is_grid else _first_points(sweep):
-                study.enqueue_trial(point, skip_if_exists=True)
+        if not study.get_trials(deepcopy=False):
             study.set_user_attr("data_hash", plan.data_hash)
-            study.set_user_attr("queued", True)
+            queue_planned(study, sweep)
     return study
+
+
+def sampler(sweep: Sweep, slot: int) -> optuna.samplers.BaseSampler:
+    seed = int(digest(sweep.seed, slot), 16) % 2**32
+    return optuna.samplers.TPESampler(seed=seed, n_startup_trials=sweep.startup_trials)
+
+
+def queue_planned(study: optuna.Study, sweep: Sweep) -> None:
+    """Queue the next trial that is not drawn. One at a time, so that a retry keeps its turn."""
+    if not study.get_trials(states=[TrialState.WAITING]):
+        points = grid(sweep.space) if sweep.sampler == "grid" else _first_points(sweep)
+        taken = [t.system_attrs["fixed_params"] for t in study.trials if PLANNED in t.user_attrs]
+        if point := next((point for point in points if point not in taken), None):
+            study.enqueue_trial(point, {PLANNED: True})
 
 
 def _first_points(sweep: Sweep) -> list[dict[str, Any]]:
@@ -95,7 +113,9 @@ def _first_points(sweep: Sweep) -> list[dict[str, Any]]:
 
 
 def _storage(url: str) -> optuna.storages.RDBStorage:
-    options = {"connect_args": {"timeout": 60}} if url.startswith("sqlite") else {}
+    # With no pool the file is closed between calls, so that Windows can move or delete it.
+    for_sqlite = {"connect_args": {"timeout": 60}, "poolclass": sqlalchemy.pool.NullPool}
+    options = for_sqlite if url.startswith("sqlite") else {}
     try:
         return optuna.storages.RDBStorage(
             url, options, heartbeat_interval=HEARTBEAT_S, grace_period=GRACE_S
@@ -108,37 +128,12 @@ def _storage(url: str) -> optuna.storages.RDBStorage:
         ) from error
 
 
-def was_interrupted(trial: FrozenTrial) -> bool:
-    """A trial that failed by itself has its error recorded."""
-    return trial.state == TrialState.FAIL and ERROR not in trial.user_attrs
-
-
-def finished(study: optuna.Study) -> list[FrozenTrial]:
-    """The trials that count towards sweep.trials. One that was interrupted twice does."""
-    return [
-        trial
-        for trial in study.trials
-        if trial.state.is_finished()
-        and (not was_interrupted(trial) or RETRY_OF in trial.user_attrs)
-    ]
-
-
-def requeue_interrupted(study: optuna.Study, plan: Plan, me: str) -> set[str]:
-    """Fail trials that lost their process, and queue each once more. Returns their runs' keys.
+def requeue_interrupted(study: optuna.Study, plan: Plan, me: str, afresh: bool = False) -> set[str]:
+    """Fail trials that lost their process, and queue retries. Returns the lost runs' keys.
 
     Call it only while none of this sweep's own trials can be running.
     """
     with plan.lock():
-        optuna.storages.fail_stale_trials(study)  # those of other hosts, by their heartbeat
-        for trial in study.get_trials(states=[TrialState.RUNNING]):
-            owner = trial.user_attrs.get(OWNER)
-            if owner and (owner == me or has_died(owner)):
-                study.tell(trial.number, state=TrialState.FAIL, skip_if_finished=True)
-        trials = study.trials
-        retried = {trial.user_attrs.get(RETRY_OF) for trial in trials}
-        interrupted = list(filter(was_interrupted, trials))
-        for trial in interrupted:
-            if trial.number not in retried and RETRY_OF not in trial.user_attrs:
-                point = {**trial.system_attrs.get("fixed_params", {}), **trial.params}
-                study.enqueue_trial(point, {RETRY_OF: trial.number})
-    return {plan.run_key(trial.number) for trial in interrupted}
+        fail_orphans(study, me, has_one_lock=plan.sweep.storage is None)
+        queue_retries(study, plan.sweep.space, plan.sweep.trials, afresh)
+    return {plan.run_key(trial.number) for trial in study.trials if was_interrupted(trial)}

@@ -1,46 +1,53 @@
 """Running trials until the study is full."""
 
 import tempfile
+import time
 from pathlib import Path
 
 import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from eeglatent.config.learning import Compute
-from eeglatent.errors import raise_together
-from eeglatent.parallel import WorkerDiedError, run_each
+from eeglatent.errors import InputError, raise_together
+from eeglatent.parallel import run_apart
 from eeglatent.processes import this_process
+from eeglatent.search.attempts import ERROR, LASTING, awaits_a_suspect, finished, running
 from eeglatent.search.outputs import best_trial, write_outputs
-from eeglatent.search.studies import ERROR, Plan, finished, open_study, requeue_interrupted
+from eeglatent.search.studies import Plan, open_study, requeue_interrupted
 from eeglatent.search.trials import Job
 from eeglatent.terminal import say, track, warn
 from eeglatent.tracking.runs import Tracker
 from eeglatent.training.devices import count_gpus
 
-#: Rounds in a row that may end in a dead worker and no finished trial.
+#: Rounds in a row in which every worker may die before it has begun a trial.
 MAX_BARREN_ROUNDS = 3
+POLL_S = 2
 
 
-def sweep(plan: Plan, compute: Compute) -> optuna.Study:
+def sweep(plan: Plan, compute: Compute, apart: bool = False, afresh: bool = True) -> optuna.Study:
+    """`apart` gives even a single worker a process of its own. `afresh` retries old failures."""
     study, tracker, me = open_study(plan), Tracker.connect(plan.location), this_process()
-    workers = compute.workers or max(1, count_gpus(plan.training.device))
+    tracker.close_abandoned(requeue_interrupted(study, plan, me, afresh))
     say(f"Optuna study {plan.name}: {len(finished(study))} of {plan.sweep.trials} trials are done.")
     with tracker.running(plan.run_key(), f"sweep {plan.name}") as parent:
         parent.log_params({"objective": plan.objective, "data_hash": plan.data_hash})
-        barren = 0
-        while True:
+        barren, is_waiting = 0, False
+        while (missing := plan.sweep.trials - len(finished(study))) > 0:
+            if (free := missing - len(running(study))) > 0:
+                before = _begun(study)
+                _run([Job(plan, me, parent.id)] * free, compute, apart or awaits_a_suspect(study))
+                barren = 0 if _begun(study) > before else barren + 1
+            elif is_waiting:
+                time.sleep(POLL_S)
+            else:
+                warn(f"Another process is running the last {missing} trial(s). Waiting for it.")
+            is_waiting = free <= 0
+            if barren >= MAX_BARREN_ROUNDS:
+                raise InputError(
+                    "params.yaml: the sweep's workers die before they begin a trial, most likely "
+                    "for lack of memory. Lower compute.workers; finished trials are kept."
+                )
             tracker.close_abandoned(requeue_interrupted(study, plan, me))
-            done = len(finished(study))
-            if done >= plan.sweep.trials or barren >= MAX_BARREN_ROUNDS:
-                break
-            first = len(study.get_trials(states=[s for s in TrialState if s != TrialState.WAITING]))
-            jobs = [Job(plan, first + i, me, parent.id) for i in range(plan.sweep.trials - done)]
-            try:
-                outcomes = run_each(Job.run, jobs, workers, compute.scheduler)
-                list(track(outcomes, "Trials", len(jobs)))
-            except WorkerDiedError:
-                warn("A worker died, perhaps for lack of memory. Its trial is tried once more.")
-            barren = 0 if len(finished(study)) > done else barren + 1
         _report_failures(study)
         if best := best_trial(study):
             parent.log_metrics({"best_objective": best.value})
@@ -52,6 +59,23 @@ def sweep(plan: Plan, compute: Compute) -> optuna.Study:
     return study
 
 
+def _run(jobs: list[Job], compute: Compute, apart: bool) -> None:
+    workers = compute.workers or max(1, count_gpus(jobs[0].plan.training.device))
+    if not (apart or workers > 1 or compute.scheduler):
+        for job in track(jobs, "Trials"):
+            job.run()
+        return
+    for survived in track(
+        run_apart(Job.run, jobs, workers, compute.scheduler), "Trials", len(jobs)
+    ):
+        if not survived:
+            warn("A worker died, perhaps for lack of memory. The other trials go on.")
+
+
+def _begun(study: optuna.Study) -> int:
+    return sum(trial.state != TrialState.WAITING for trial in study.trials)
+
+
 def _drawn(trial: FrozenTrial) -> str:
     return ", ".join(
         f"{key} {value:.3g}" if isinstance(value, float) else f"{key} {value}"
@@ -61,12 +85,15 @@ def _drawn(trial: FrozenTrial) -> str:
 
 def _report_failures(study: optuna.Study) -> None:
     done = finished(study)
+    failed = [trial for trial in done if trial.state == TrialState.FAIL]
     failures = [
         f"trial {trial.number}: {trial.user_attrs.get(ERROR, 'its process died twice')}"
-        for trial in done
-        if trial.state == TrialState.FAIL
+        for trial in failed
     ]
-    if len(failures) == len(done):
-        raise_together("params.yaml: every trial failed.", failures[:5], "Check sweep.space.")
+    if len(failed) == len(done):
+        remedy = "Check sweep.space. If the cause has passed, the next run tries them again."
+        raise_together("params.yaml: every trial failed.", failures[:5], remedy)
     for failure in failures:
         warn(f"Failed {failure}")
+    if not all(trial.user_attrs.get(LASTING) for trial in failed):
+        say("If the cause has passed, `eeglatent sweep` tries them again.")

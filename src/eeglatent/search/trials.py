@@ -1,19 +1,21 @@
 """One trial, as a worker runs it."""
 
 import math
+from contextlib import ExitStack
 from dataclasses import dataclass
 
 import optuna
 import torch
-from optuna.trial import TrialState
 
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
 from eeglatent.epochs.store import EpochStore
+from eeglatent.errors import InputError
 from eeglatent.evaluation.selection import objective_value
 from eeglatent.models import MODELS, architecture
 from eeglatent.search import space
-from eeglatent.search.studies import ERROR, OWNER, Plan, finished, open_study
+from eeglatent.search.attempts import ERROR, LASTING, OWNER, finished, place_of, running
+from eeglatent.search.studies import Plan, open_study, queue_planned, sampler
 from eeglatent.tracking.runs import CURVES, Run, Tracker
 from eeglatent.training.devices import claim_gpu, count_gpus
 
@@ -21,33 +23,40 @@ from eeglatent.training.devices import claim_gpu, count_gpus
 @dataclass(frozen=True)
 class Job:
     plan: Plan
-    slot: int
     owner: str  # the sweep's own process
     parent_run: str
 
     def run(self) -> None:
         """Run one trial, unless others have filled the study meanwhile."""
-        study = open_study(self.plan, self.slot)
-        running = [
-            trial
-            for trial in study.get_trials(states=[TrialState.RUNNING])
-            if trial.user_attrs.get(OWNER, self.owner) != self.owner
-        ]
-        if len(finished(study)) + len(running) < self.plan.sweep.trials:
-            with claim_gpu(count_gpus(self.plan.training.device)) as gpu:
-                study.optimize(lambda trial: self._recorded(trial, gpu), 1, catch=Exception)
+        plan, study = self.plan, open_study(self.plan)
+        with claim_gpu(count_gpus(plan.training.device)) as gpu, ExitStack() as turn:
+            turn.enter_context(plan.lock())
+
+            def objective(trial: optuna.Trial) -> float:
+                trial.set_user_attr(OWNER, self.owner)
+                turn.close()
+                study.sampler = sampler(plan.sweep, place_of(study, trial.number))
+                return self._recorded(trial, gpu)
+
+            # In this order, a trial that ends in between is counted twice and not missed.
+            if len(running(study)) + len(finished(study)) < plan.sweep.trials:
+                queue_planned(study, plan.sweep)
+                study.optimize(objective, 1, catch=Exception)
 
     def _recorded(self, trial: optuna.Trial, gpu: int | None) -> float:
-        trial.set_user_attr(OWNER, self.owner)
         try:
+            store = EpochStore.open(self.plan.epochs)
             drawn = space.draw(trial, self.plan.sweep.space)
             key, name = self.plan.run_key(trial.number), f"trial {trial.number} {drawn['model']}"
             with Tracker.connect(self.plan.location).running(key, name, self.parent_run) as run:
                 run.log_params({**drawn, "data_hash": self.plan.data_hash})
                 try:
-                    return self._train(trial, run, gpu)
+                    return self._train(trial, store, run, gpu)
                 except optuna.TrialPruned:
                     run.set_tags({"pruned": True})
+                except (InputError, ArithmeticError):
+                    trial.set_user_attr(LASTING, True)
+                    raise
         except Exception as error:  # running out of memory, too, fails this trial alone
             trial.set_user_attr(ERROR, f"{type(error).__name__}: {error}"[:1000])
             raise
@@ -55,8 +64,8 @@ class Job:
             torch.cuda.empty_cache()
         raise optuna.TrialPruned
 
-    def _train(self, trial: optuna.Trial, run: Run, gpu: int | None) -> float:
-        plan, store = self.plan, EpochStore.open(self.plan.epochs)
+    def _train(self, trial: optuna.Trial, store: EpochStore, run: Run, gpu: int | None) -> float:
+        plan = self.plan
         model, values = space.as_settings(trial.params)
         settings = architecture(model, values, "sweep.space")
         training = settings.training_from(plan.training, "sweep.space")

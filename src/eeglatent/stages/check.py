@@ -20,7 +20,7 @@ STAGES = ("ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "repo
 def run(study: Study) -> None:
     _validate(study)
     # Settings that a dvc.yaml of an earlier release does not list for their stage.
-    unlisted = {"promote": study.params.registry.plain()}
+    unlisted = {"evaluate": study.params.sweep.trials, "promote": study.params.registry.name}
     for stage in STAGES:
         code = code_fingerprint(f"stages.{stage}")
         write_text(study.fingerprints / stage, digest(code, unlisted.get(stage)))

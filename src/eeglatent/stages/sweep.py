@@ -7,6 +7,7 @@ import optuna
 from eeglatent.config.study import Study
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation.selection import usable_objective
+from eeglatent.records import digest
 from eeglatent.search.outputs import write_outputs
 from eeglatent.search.space import check_space, grid
 from eeglatent.search.studies import Plan
@@ -19,15 +20,23 @@ from eeglatent.tracking.location import Location
 TRIALS_VARIABLE = "EEGLATENT_SWEEP_TRIALS"
 
 
-def run(study: Study) -> None:
+def main(study: Study) -> None:
+    """As a command, whose process must outlive a trial that crashes."""
+    run(study, apart=True)
+
+
+def run(study: Study, apart: bool = False) -> None:
     trials = int(os.environ.get(TRIALS_VARIABLE, study.params.sweep.trials))
     if trials:
-        write_outputs(study.reports / "sweep", *search(study, trials))
+        afresh = TRIALS_VARIABLE not in os.environ  # `eeglatent sweep` has just tried them all
+        write_outputs(study.reports / "sweep", *search(study, trials, None, apart, afresh))
     else:
         write_outputs(study.reports / "sweep", None, "")
 
 
-def search(study: Study, trials: int, workers: int | None = None) -> tuple[optuna.Study, str]:
+def search(
+    study: Study, trials: int, workers: int | None = None, apart: bool = False, afresh: bool = True
+) -> tuple[optuna.Study, str]:
     """The study with at least `trials` finished trials, and the name of its objective."""
     params, store = study.params, EpochStore.open(study.epochs)
     check_space(params.sweep.space)
@@ -45,5 +54,7 @@ def search(study: Study, trials: int, workers: int | None = None) -> tuple[optun
         params.training,
         params.evaluation,
         Location.of(study.home),
+        digest(store.target, store.origin["split"]),
     )
-    return sweep(plan, params.compute.replace(workers=workers or params.compute.workers)), objective
+    compute = params.compute.replace(workers=workers or params.compute.workers)
+    return sweep(plan, compute, apart, afresh), objective

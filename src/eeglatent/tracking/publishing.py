@@ -68,7 +68,7 @@ def _compete(
             return f"Version {champion.number} stays champion: nothing is new here.{hint}"
     for entry in results.leaderboard:
         registry.set_alias(entry["name"], current[entry["bundle_id"]])
-    return registry.challenge(entrants) + hint
+    return registry.challenge(entrants, registry.is_whole) + hint
 
 
 def _drop_replaced(registry: Registry, current: dict[str, Version]) -> None:

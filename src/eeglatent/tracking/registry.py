@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 
@@ -104,9 +105,13 @@ class Registry:
         self.note_choices()
         versions = self.versions()
         chosen = resolve(versions, reference, self.name)
-        if not self.is_whole(chosen):
-            raise InputError(chosen.loss(self.name))
-        self._crown(chosen, rejections(versions, chosen, champion_of(versions)))
+        champion = champion_of(versions)
+        try:
+            self._crown(chosen, champion, rejections(versions, chosen, champion))
+        except InputError:
+            if self.is_whole(chosen):
+                raise
+            raise InputError(chosen.loss(self.name)) from None
         return chosen
 
     def note_choices(self) -> None:
@@ -142,24 +147,28 @@ class Registry:
                 now[key] = value
         return dataclasses.replace(version, tags=now)
 
-    def challenge(self, ranked: list[Version]) -> str:
-        """Hold the contest of the study's current versions, best first. Returns what happened."""
+    def challenge(
+        self, ranked: list[Version], is_whole: Callable[[Version], bool] = lambda _: True
+    ) -> str:
+        """Hold the contest of the study's current versions, best first. Returns what happened.
+
+        `is_whole` is asked only of the champion and of those who would win.
+        """
         self.note_choices()
         versions = [self._recalled(version, ranked) for version in self.versions()]
         best = next(version for version in versions if version.number == ranked[0].number)
-        lost = []
-        if (champion := champion_of(versions)) and not self.is_whole(champion):
-            lost.append(champion)
-            champion = None
-        while winner := rightful_champion([v for v in versions if v not in lost], ranked):
-            if winner == champion or self.is_whole(winner):
+        notes = []
+        while True:
+            champion, winner = champion_of(versions), rightful_champion(versions, ranked)
+            if winner is None:
+                raise InputError(best.loss(self.name))
+            lost = next((v for v in (champion, winner) if v and not is_whole(v)), None)
+            if lost is None:
                 break
-            lost.append(winner)
-        if winner is None:
-            raise InputError(best.loss(self.name))
+            versions.remove(lost)
+            notes.append(f"Version {lost.number} has lost its run or its files.")
         if winner != champion:
-            self._crown(winner)
-        notes = [f"Version {version.number} has lost its run or its files." for version in lost]
+            self._crown(winner, champion, set())
         return " ".join([*notes, explain(winner, champion, best)])
 
     def _recalled(self, version: Version, entrants: list[Version]) -> Version:
@@ -175,14 +184,13 @@ class Registry:
         if wanted != known:
             self.set_tag(REJECTED, " ".join(sorted(wanted)))
 
-    def _crown(self, version: Version, rejected: set[str] | None = None) -> None:
+    def _crown(self, version: Version, deposed: Version | None, rejected: set[str]) -> None:
         """The alias moves in one step, and only after the check."""
         verify(self.location, version.number)
-        champion = self.champion()
-        self._reject(rejected or set(), version)
-        self.set_tag(CROWNED, " ".join(v.bundle_id for v in (champion, version) if v))
-        if champion and champion.number != version.number and self.is_whole(champion):
-            self.set_alias(PREVIOUS, champion)
+        self._reject(rejected, version)
+        self.set_tag(CROWNED, " ".join([*(self.tag(CROWNED) or "").split(), version.bundle_id]))
+        if deposed and deposed.number != version.number:
+            self.set_alias(PREVIOUS, deposed)
         self.set_alias(CHAMPION, version)
         self.set_tag(CROWNED, version.bundle_id)
 
