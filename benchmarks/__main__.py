@@ -6,7 +6,7 @@ import os
 import platform
 
 DEFAULT = ["steps", "feeding", "evaluation", "waiting", "cleaning"]
-ON_REQUEST = ["compiling", "concept_strength"]
+ON_REQUEST = ["compiling", "concept_strength", "calibration"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
@@ -14,7 +14,7 @@ if __name__ == "__main__":
     names = parser.parse_args().names or DEFAULT
     if unknown := set(names) - {*DEFAULT, *ON_REQUEST}:
         parser.error(f"no benchmark {', '.join(unknown)}")
-    print(f"{platform.machine()}, {os.cpu_count()} cores. All data is simulated.")
+    print(f"{platform.machine()}, {os.cpu_count()} cores. Data is simulated unless it is named.")
     for name in names:
         print(f"\n{name}", flush=True)
         importlib.import_module(f"benchmarks.{name}").run()

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from signals import SMALL
+from sklearn.linear_model import Ridge
 from sklearn.metrics import balanced_accuracy_score
 from studies import simulated_store
 
@@ -53,14 +54,23 @@ def assessed(store, bundles):
 
 
 @pytest.mark.parametrize("width", [5, 80])
-def test_the_probe_is_shrunken_discriminant_analysis(width):
+def test_the_probe_is_shrunken_discriminant_analysis_with_left_out_boundaries(width):
     rng = np.random.default_rng(0)
     y = rng.choice(3, 90, p=[0.6, 0.3, 0.1])
     z = rng.normal(size=(90, width)) @ rng.normal(size=(width, width)) + y[:, None]
     covariance = np.cov(z[:60].T, bias=True)
     inverse = np.linalg.inv(covariance + (np.trace(covariance) + 100) / 60 * np.eye(width))
-    gaps = z[60:, None] - [z[:60][y[:60] == k].mean(axis=0) for k in range(3)]
-    expected = np.einsum("nkd,de,nke->nk", gaps, inverse, gaps).argmin(axis=1)
+    x, nearness = z - z[:60].mean(axis=0), []
+    for k in range(3):
+        target = (y[:60] == k) / np.mean(y[:60] == k)
+        left_out = [
+            Ridge(np.trace(covariance) + 100).fit(x[rest], target[rest]).predict(x[[row]])[0]
+            - target[rest].mean()
+            for row in np.flatnonzero(y[:60] == k)
+            for rest in [np.delete(np.arange(60), row)]
+        ]
+        nearness.append(x[60:] @ inverse @ x[:60][y[:60] == k].mean(axis=0) - np.mean(left_out) / 2)
+    expected = np.argmax(nearness, axis=0)
     (predicted,) = probe.predict(z, [probe.Fold(np.arange(60), np.arange(60, 90))], [y[None]])
     np.testing.assert_array_equal(predicted[0], np.r_[np.full(60, -1), expected])
     assert probe.balanced_accuracy(y[None], predicted)[0] == pytest.approx(
@@ -133,7 +143,15 @@ def test_a_planted_effect_is_found_and_every_control_stands_beside_it(assessed):
     assert set(pooled.features[pooled.adapted]) == {"concord", *classical[3:]}
     assert {"subject", "session", "time"} <= set(tables["probes"].label)
     assert set(tables["masking"].kind) == {"band", "region", "time"}
+    assert {label: own["level"] for label, own in best["findings"].items()} == {
+        "concept": "trial",
+        "state": "trial",
+        "modality": "block",
+    }
+    assert best["findings"]["concept"]["status"] == "decodable"
     assert any("averaged pairs of the same state" in line for line in metrics["warnings"])
+    paired = [e["name"] for e in metrics["leaderboard"] if "averaged pairs" in str(e["warnings"])]
+    assert paired == ["a-cae", "semantic-dbn"]
 
 
 def test_a_model_that_used_labels_comes_last_and_is_scored_on_held_out_epochs(assessed):
@@ -141,6 +159,10 @@ def test_a_model_that_used_labels_comes_last_and_is_scored_on_held_out_epochs(as
     assert metrics["leaderboard"][-1]["name"] == "semantic-dbn"
     own = tables["probes"].query("features == 'semantic-dbn' and label == 'concept'")
     assert set(own.protocol) == {"validation", "test"}
+    assert (
+        metrics["leaderboard"][-1]["p"]
+        == own.query("protocol == 'test' and kind == 'encoder'").p.item()
+    )
 
 
 def test_reconstruction_bands_add_up_to_the_mean_squared_error(store, bundles, assessed):
@@ -189,6 +211,7 @@ def test_padding_is_flagged_and_the_cut_state_score_is_at_chance(tmp_path):
     assert (scores.query("kind == 'cut'").p > 0.01).all()
     for entry in metrics["leaderboard"]:
         assert any(line.startswith("state: explained by padding") for line in entry["verdicts"])
+        assert entry["findings"]["state"]["status"] == "confounded"
     assert any("state: padding alone gives it away" in line for line in metrics["warnings"])
     clusters = tables["clustering"].query("label == 'state'").groupby("kind").ari.mean()
     assert abs(clusters["cut"]) < 0.05
@@ -216,6 +239,8 @@ def test_time_gaze_and_recording_are_named_when_they_give_a_label_away(store, bu
         "day: constant within each recording, so centring erases it" in v for v in best["verdicts"]
     )
     assert not best["beats_controls"]
+    assert best["findings"]["gaze"]["status"] == "decodable"
+    assert "frontal channels" in best["findings"]["gaze"]["warnings"][-1]
 
 
 def test_verdicts_compare_with_each_control(store):
@@ -233,8 +258,8 @@ def test_verdicts_compare_with_each_control(store):
 
     assert verdict(encoder=good, untrained=noise, classical=noise)[1]
     for control, words in [
-        ("untrained", "no better than untrained"),
-        ("classical", "no better than the m"),
+        ("untrained", "cannot be told from untrained (1.00; +0.00, 95% interval"),
+        ("classical", "cannot be told from the m"),
     ]:
         line, is_sound = verdict(**{"encoder": good, "untrained": noise, control: good})
         assert (words in line, is_sound) == (True, False)

@@ -8,8 +8,12 @@ from eeglatent.config.section import Section, option
 
 
 class Split(Section):
-    by: Literal["trial", "recording", "subject"] = option(
-        "trial", "What stays whole on one side: trial, recording or subject."
+    by: Literal["auto", "trial", "block", "recording", "session", "subject"] = option(
+        "trial",
+        "What stays whole: trial, block, recording, session or subject; auto by the target.",
+    )
+    levels: dict[str, Literal["trial", "block", "recording", "session", "subject"]] = option(
+        {}, "What a label belongs to, where the level found is wrong, such as {task: block}."
     )
     validation: float = option(0.09, "Share for validation.", gt=0, lt=1)
     test: float = option(0.10, "Share for the test, which decides nothing.", gt=0, lt=1)

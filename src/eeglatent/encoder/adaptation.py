@@ -11,17 +11,24 @@ import torch
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.alignment import Alignment, GroupAlignment, centre_by_group
 from eeglatent.epochs.batches import Examples
+from eeglatent.epochs.design import STUDY
+from eeglatent.epochs.levels import COLUMNS
 from eeglatent.epochs.rows import evenly, group_codes
-from eeglatent.models.base import AdaptiveNetwork
+from eeglatent.epochs.store import EpochStore
+from eeglatent.models.base import AdaptiveNetwork, Architecture
 
 #: A group with fewer epochs is embedded with the stored statistics.
 MIN_EPOCHS = 8
 MAX_CALIBRATION_EPOCHS = 2000
-COLUMNS = {"recording": ["recording"], "session": ["subject", "session"], "subject": ["subject"]}
+
+
+def for_study(settings: Architecture, store: EpochStore) -> Architecture:
+    """The settings with `adapt_by: auto` replaced by what the study's design asks for."""
+    return settings.adapting_by(store.design.adapts_by) if settings.adapts_by else settings
 
 
 def adaptation_groups(table: pd.DataFrame, adapts_by: str | None) -> np.ndarray:
-    return group_codes(table, COLUMNS[adapts_by or "recording"])
+    return group_codes(table, [] if adapts_by == STUDY else COLUMNS[adapts_by or "recording"])
 
 
 def is_erased(classes: np.ndarray, groups: np.ndarray) -> bool:
@@ -39,10 +46,13 @@ def embed_groups(
     preferred: np.ndarray | None = None,
     alter: Callable[[np.ndarray], np.ndarray] | None = None,
 ) -> np.ndarray:
-    """As `Bundle.embed`, adapting to each group on its `preferred` rows if it has some."""
+    """As `Bundle.embed`, adapting to each group on its `preferred` rows if it has some.
+
+    An encoder that was adapted to its whole study keeps those statistics, whatever the groups.
+    """
     network = bundle.network
     rows = np.arange(len(signals)) if rows is None else rows
-    if not isinstance(network, AdaptiveNetwork):
+    if not isinstance(network, AdaptiveNetwork) or bundle.settings.adapts_by == STUDY:
         return bundle.embed(signals, rows, alter)
     z = np.empty((len(rows), len(network.centre)), dtype=np.float32)
     adapted = np.bincount(groups[rows])[groups[rows]] >= MIN_EPOCHS

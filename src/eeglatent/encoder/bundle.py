@@ -15,18 +15,18 @@ import torch
 from eeglatent.epochs.batches import Examples
 from eeglatent.epochs.scaling import Scaler
 from eeglatent.errors import InputError
-from eeglatent.files import atomic
+from eeglatent.files import atomic, is_litter
 from eeglatent.models import architecture
 from eeglatent.models.base import Architecture, Network, Shape
 from eeglatent.records import digest, read_record, write_record
+from eeglatent.training.randomness import seeded
 
 FORMAT = 1
 RECORD, WEIGHTS = "encoder.json", "weights.safetensors"
 
 
 def seeded_network(settings: Architecture, shape: Shape, seed: int) -> Network:
-    with torch.random.fork_rng(devices=[]):
-        torch.manual_seed(seed)
+    with seeded(seed):
         return settings.build(shape).eval()
 
 
@@ -86,7 +86,8 @@ class Bundle:
 
     def save(self, folder: Path) -> None:
         if folder.exists() and not (
-            folder.is_dir() and {file.name for file in folder.iterdir()} <= {RECORD, WEIGHTS}
+            folder.is_dir()
+            and all(f.name in {RECORD, WEIGHTS} or is_litter(f.name) for f in folder.iterdir())
         ):
             raise InputError(f"{folder}: exists, and is not an encoder's folder. Give a new one.")
         record = {

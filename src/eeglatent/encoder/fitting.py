@@ -9,7 +9,7 @@ import numpy as np
 import torch
 
 from eeglatent.config.learning import Training
-from eeglatent.encoder.adaptation import adaptation_groups, calibrated
+from eeglatent.encoder.adaptation import adaptation_groups, calibrated, for_study
 from eeglatent.encoder.bundle import Bundle, seeded_network
 from eeglatent.epochs.alignment import GroupAlignment
 from eeglatent.epochs.batches import Feed, pair_table
@@ -39,6 +39,7 @@ class TrainingData:
     channels: list[str] | None = None
     classes: np.ndarray | None = None  # -1 where an epoch has none
     class_names: tuple[str, ...] = ()
+    adapts_by: str = "recording"  # what `adaptation_groups` are
 
     @classmethod
     def of(cls, store: EpochStore, settings: Architecture, training: Training) -> "TrainingData":
@@ -53,6 +54,7 @@ class TrainingData:
         if store.target in within and not settings.uses_labels:
             warn(f"'{store.target}' is the target, so pairs are not matched on it.")
             within = [column for column in within if column != store.target]
+        adapts_by = for_study(settings, store).adapts_by or "recording"
         data = cls(
             store.signals,
             store.sfreq,
@@ -60,8 +62,9 @@ class TrainingData:
             train=store.rows(TRAIN),
             validation=store.rows(VALIDATION),
             pair_groups=group_codes(store.table, within),
-            adaptation_groups=adaptation_groups(store.table, settings.adapts_by),
+            adaptation_groups=adaptation_groups(store.table, adapts_by),
             channels=store.channels,
+            adapts_by=adapts_by,
         )
         if not settings.uses_labels or store.target is None:
             return data
@@ -81,6 +84,7 @@ def fit_bundle(
     gpu: int | None = None,
 ) -> Bundle:
     """Build and train. `observer` sees the bundle after each training epoch."""
+    settings = settings.adapting_by(data.adapts_by)
     _, n_channels, n_times = data.signals.shape
     shape = Shape(n_channels, n_times, data.sfreq, len(data.class_names) or 2)
     _check_size(model, settings, shape)
@@ -112,9 +116,11 @@ def fit_bundle(
     if network.closed_form:
         history = solve(network, examples, held_out, training.seed)
         bundle = dataclasses.replace(bundle, history=history)
+        if settings.adapts_by:
+            bundle = calibrated(bundle, data.signals, rows)
         if observer:
             observer(bundle)
-        return calibrated(bundle, data.signals, rows) if settings.adapts_by else bundle
+        return bundle
     from eeglatent.training.loop import train  # Lightning takes seconds to import
 
     crop_s = training.crop_s if network.any_length else None

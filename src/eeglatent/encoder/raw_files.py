@@ -12,8 +12,8 @@ from eeglatent.encoder.adaptation import adaptation_groups, embed_groups
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.encoder.raw_epochs import cut_recording, find_recordings
 from eeglatent.encoder.tables import embedding_table
-from eeglatent.errors import InputError
-from eeglatent.terminal import progress_bar
+from eeglatent.errors import InputError, listing
+from eeglatent.terminal import progress_bar, warn
 
 
 def embed_paths(bundle: Bundle, paths: list[Path], verbose: bool = False) -> pd.DataFrame:
@@ -27,6 +27,13 @@ def embed_paths(bundle: Bundle, paths: list[Path], verbose: bool = False) -> pd.
     found = [pair for path in paths for pair in find_recordings(path, dataset)]
     names = pd.DataFrame({**source.fields, "recording": str(source.path)} for source, _ in found)
     groups = pd.factorize(adaptation_groups(names, bundle.settings.adapts_by))[0]
+    if (unit := bundle.settings.adapts_by) in {"session", "subject"} and (
+        alone := names.recording[np.bincount(groups)[groups] == 1].tolist()
+    ):
+        warn(
+            f"{listing(alone, 3)}: this encoder centres each {unit}, which erases what holds for "
+            f"all of a lone recording, such as its condition. Embed a {unit}'s files together."
+        )
     namesakes, tables = Counter(source.name for source, _ in found), []
     with progress_bar(verbose) as bar:
         row = bar.add_task("Embedding", total=len(found))

@@ -20,7 +20,7 @@ from eeglatent.epochs.agreeing import (
     warn_of_oddities,
 )
 from eeglatent.epochs.cutting import common_length_s, plan_epochs, read_epochs
-from eeglatent.epochs.splitting import assign_parts
+from eeglatent.epochs.planning import plan_design
 from eeglatent.epochs.store import write_store
 from eeglatent.errors import InputError
 from eeglatent.sources.labels import label_names, path_labels
@@ -49,10 +49,13 @@ def prepare(
         )
     shape = (len(table), len(channels), n_times)
     _check_size(folder, shape, params.epochs)
-    table["part"] = assign_parts(table, params.split)
     named = [] if fixed_windows else label_names(params.events)
     named += [name for r in recordings for name in path_labels(r.source.fields)]
     labels = usable_labels(table, list(dict.fromkeys(named)))
+    target = choose_target(params.events.target, labels)
+    started = {recording.source.name: quality.get("started") for recording, quality in cleaned}
+    planned = plan_design(table, labels, target, params.split, length_s, started)
+    table["part"] = planned.parts
     warn_of_oddities(cleaned, plans, channels)
 
     pieces = track(list(zip(recordings, plans, strict=True)), "Cutting")
@@ -66,6 +69,7 @@ def prepare(
     sections = {
         key: getattr(params, key).plain() for key in ("events", "epochs", "split", "scaling")
     }
+    sections["split"]["by"] = planned.by
     with quietly("mne"):
         write_store(
             folder,
@@ -76,7 +80,7 @@ def prepare(
             sfreq=sfreq,
             channels=channels,
             labels=labels,
-            target=choose_target(params.events.target, labels),
+            target=target,
             origin={
                 **{key: index[key] for key in ("dataset", "cleaning", "skipped")},
                 **sections,

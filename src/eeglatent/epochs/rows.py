@@ -16,3 +16,20 @@ def group_codes(table: pd.DataFrame, columns: list[str]) -> np.ndarray:
     if not columns:
         return np.zeros(len(table), dtype=int)
     return table.groupby(columns, dropna=False, sort=True).ngroup().to_numpy()
+
+
+def majority(units: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The most frequent value of each unit. -1 is no value, and is given to a unit with none."""
+    known, size = values >= 0, max(int(values.max()) + 1, 1)
+    pairs, counts = np.unique(units[known].astype(int) * size + values[known], return_counts=True)
+    pairs = pairs[np.lexsort((-counts, pairs // size))]
+    present, first = np.unique(pairs // size, return_index=True)
+    found = np.full(units.max() + 1, -1)
+    found[present] = pairs[first] % size
+    return found
+
+
+def ranks_in(units: np.ndarray, containers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, its unit's place in its container from 0, and the number of units there."""
+    grouped = pd.Series(units).groupby(containers)
+    return grouped.rank(method="dense").to_numpy(int) - 1, grouped.transform("nunique").to_numpy()

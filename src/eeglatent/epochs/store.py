@@ -1,5 +1,6 @@
 """data/epochs: a memory-mapped array, a table with one row an epoch, and a record."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.config.data import Scaling
+from eeglatent.epochs.design import Design
 from eeglatent.epochs.scaling import Scaler
 from eeglatent.epochs.splitting import TRAIN
 from eeglatent.errors import InputError
@@ -54,6 +56,18 @@ class EpochStore:
         codes, names = pd.factorize(self.table[label], sort=True)
         return codes, [str(name) for name in names]
 
+    @functools.cached_property
+    def design(self) -> Design:
+        length_s = self.origin.get("length_s") or self.table.n_samples.max() / self.sfreq
+        given = self.origin["split"].get("levels", {})
+        started = {name: record.get("started") for name, record in self.recordings.items()}
+        return Design.find(self.table, self.labels, self.target, length_s, given, started)
+
+    @property
+    def split_by(self) -> str:
+        """The unit that the split kept whole, also where `auto` chose it."""
+        return self.origin["split"]["by"]
+
     @property
     def is_padded(self) -> bool:
         return bool(self.table.n_samples.nunique() > 1)
@@ -80,5 +94,6 @@ def write_store(
         scaler = Scaler.fit(signals, rows, scaling, table.n_samples.to_numpy()).plain()
         del signals
         table.to_parquet(scratch / TABLE, index=False)
-        data_hash = digest(file_hash(scratch / SIGNALS), table.to_csv(), scaler, record["channels"])
+        text = table.to_csv(lineterminator="\n")
+        data_hash = digest(file_hash(scratch / SIGNALS), text, scaler, record["channels"])
         write_record(scratch / RECORD, {"data_hash": data_hash, **record, "scaler": scaler}, FORMAT)

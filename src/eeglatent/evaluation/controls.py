@@ -1,10 +1,9 @@
-"""Features that no network made: the classical ones, and those that should tell nothing."""
+"""Features that no network made: the classical ones, of all channels and of those near the eyes."""
 
 import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
-import pandas as pd
 from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
 from scipy.signal import welch
@@ -12,16 +11,14 @@ from sklearn.decomposition import PCA
 
 from eeglatent.epochs.alignment import GroupAlignment, centre_by_group
 from eeglatent.epochs.batches import Examples
-from eeglatent.epochs.rows import evenly, group_codes
+from eeglatent.epochs.rows import evenly
 from eeglatent.epochs.splitting import TRAIN
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import regions
-from eeglatent.evaluation.probe import standardise
 
 #: Wider features are reduced to `COMPONENTS` principal components of at most `FIT_ROWS` epochs.
 MAX_WIDTH, COMPONENTS, FIT_ROWS = 512, 256, 2000
 WAVEFORM_HZ = 32
-TIME_BINS = 64
 
 Feature = Callable[[np.ndarray], np.ndarray]
 
@@ -47,30 +44,34 @@ def tangent_map(sample: np.ndarray) -> Feature:
     return lambda x: space.transform(covariances(x)).astype(np.float32)
 
 
-def classical_features(store: EpochStore) -> Iterator[tuple[str, str, np.ndarray]]:
-    """Name, kind and standardised features, for each classical control."""
-    rows, train = np.arange(len(store.table)), store.rows(TRAIN)
-    recordings = group_codes(store.table, ["recording"])
+def feature_maps(store: EpochStore, examples: Examples) -> dict[str, Feature]:
+    """The classical features, for epochs that are scaled as these are."""
     cleaning = store.origin["cleaning"]
     band = (max(1, cleaning["highpass_hz"] or 0), cleaning["lowpass_hz"] or np.inf)
-    simple: dict[str, Feature] = {
+    features: dict[str, Feature] = {
         "spectrum": functools.partial(log_spectrum, sfreq=store.sfreq, band=band),
         "waveform": functools.partial(waveform, sfreq=store.sfreq),
     }
+    if len(store.channels) > 1:
+        features["tangent space"] = tangent_map(examples.take(evenly(store.rows(TRAIN), 100)))
+    return features
+
+
+def classical_features(store: EpochStore) -> Iterator[tuple[str, str, np.ndarray]]:
+    """Name, kind and standardised features, for each classical control."""
+    rows, train = np.arange(len(store.table)), store.rows(TRAIN)
+    units = store.design.groups(store.design.adapts_by)
     plain = Examples(store.signals, rows, lambda x, _: store.scaler(x))
-    aligned = Examples(
-        store.signals, rows, GroupAlignment.fit(store.signals, recordings, rows, train)
-    )
-    for prefix, examples, groups in [("", plain, None), ("aligned ", aligned, recordings)]:
-        features = dict(simple)
-        if len(store.channels) > 1:
-            features["tangent space"] = tangent_map(examples.take(evenly(train, 100)))
-        for name, feature in features.items():
-            yield prefix + name, "classical", _reduced(feature, examples, train, groups)
+    aligned = Examples(store.signals, rows, GroupAlignment.fit(store.signals, units, rows, train))
+    features = feature_maps(store, plain)
+    for name, feature in features.items():
+        yield name, "classical", _reduced(feature, plain, train, None)
+    for name, feature in feature_maps(store, aligned).items():
+        yield f"aligned {name}", "classical", _reduced(feature, aligned, train, units)
     if near_eyes := regions.picks(store.channels, regions.NEAR_EYES):
         frontal = Examples(store.signals, rows, lambda x, _: store.scaler(x)[:, near_eyes])
-        for name, feature in simple.items():
-            yield f"frontal {name}", "frontal", _reduced(feature, frontal, train, None)
+        for name in ("spectrum", "waveform"):
+            yield f"frontal {name}", "frontal", _reduced(features[name], frontal, train, None)
 
 
 def _reduced(
@@ -101,14 +102,3 @@ def _reduced(
     z = np.concatenate([project(sample), *map(project, batches(rest))])
     z = z[np.argsort(np.r_[fit_rows, rest])].astype(np.float32)
     return z if groups is None else centre_by_group(z, groups, train)
-
-
-def confounds(store: EpochStore) -> Iterator[tuple[str, str, np.ndarray]]:
-    """A trial's place in its recording, and an epoch's padding: no EEG at all."""
-    table = store.table
-    columns = {"time alone": table.trial * TIME_BINS // max(TIME_BINS, table.trial.max() + 1)}
-    if store.is_padded:
-        columns["padding alone"] = table.n_samples
-    for name, values in columns.items():
-        indicators = pd.get_dummies(values).to_numpy(dtype=np.float32)
-        yield name, "confound", standardise(indicators, store.rows(TRAIN))

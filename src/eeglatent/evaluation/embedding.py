@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from eeglatent.encoder.adaptation import adaptation_groups, embed_groups
+from eeglatent.encoder.adaptation import adaptation_groups, calibrated, embed_groups
 from eeglatent.encoder.bundle import Bundle
+from eeglatent.epochs.design import STUDY
 from eeglatent.epochs.splitting import TRAIN
 from eeglatent.epochs.store import EpochStore
 
@@ -19,6 +20,13 @@ def embed_store(
     """A model that adapts does so on a recording's training part, if it has one."""
     groups = adaptation_groups(store.table, bundle.settings.adapts_by)
     return embed_groups(bundle, store.signals, groups, rows, store.rows(TRAIN), alter)
+
+
+def untrained(bundle: Bundle, store: EpochStore) -> Bundle:
+    """With its initial weights, but adapted as the trained one is."""
+    if bundle.settings.adapts_by == STUDY:
+        return calibrated(bundle.untrained(), store.signals, store.rows(TRAIN))
+    return bundle.untrained()
 
 
 def embed_cut(bundle: Bundle, store: EpochStore) -> np.ndarray:

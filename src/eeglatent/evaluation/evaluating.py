@@ -1,8 +1,7 @@
 """Every model of a study beside its controls."""
 
-import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,18 +11,20 @@ from eeglatent.config.learning import Evaluation
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.splitting import TEST, TRAIN, VALIDATION
 from eeglatent.epochs.store import EpochStore
-from eeglatent.evaluation import controls
+from eeglatent.evaluation import consistency, controls
 from eeglatent.evaluation.analyses.by_subject import confusion_rows
 from eeglatent.evaluation.analyses.running import model_analyses, study_analyses
 from eeglatent.evaluation.clustering import clustering_table
-from eeglatent.evaluation.embedding import embed_cut, embed_store
+from eeglatent.evaluation.confounds import confound_scores
+from eeglatent.evaluation.embedding import embed_cut, embed_store, untrained
+from eeglatent.evaluation.intervals import Estimate
 from eeglatent.evaluation.masking import masking_table
 from eeglatent.evaluation.probe import standardise
-from eeglatent.evaluation.protocols import POOLED, development_rows
+from eeglatent.evaluation.protocols import development_rows
 from eeglatent.evaluation.questions import BY_TRIAL, Exam, set_exam
 from eeglatent.evaluation.reconstruction import reconstruction_table, traces
 from eeglatent.evaluation.scoring import Score, score_features
-from eeglatent.evaluation.selection import consistency, probe_target, target_classes
+from eeglatent.evaluation.selection import probe_target, target_classes
 from eeglatent.evaluation.verdicts import main_protocol
 from eeglatent.terminal import track
 
@@ -34,6 +35,8 @@ class Findings:
     scores: list[Score] = field(default_factory=list)
     embeddings: dict[str, np.ndarray] = field(default_factory=dict)
     selection: dict[str, float] = field(default_factory=dict)
+    #: Without a target: by encoder, untrained, test or classical, and then by name.
+    consistency: dict[str, dict[str, Estimate]] = field(default_factory=lambda: defaultdict(dict))
     pieces: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
 
     def add(self, name: str, table: pd.DataFrame, **columns: str) -> None:
@@ -52,24 +55,37 @@ def ranked(bundles: dict[str, Bundle], selection: dict[str, float]) -> list[str]
     return sorted(bundles, key=lambda name: (bundles[name].settings.uses_labels, -selection[name]))
 
 
-def evaluate(bundles: dict[str, Bundle], store: EpochStore, settings: Evaluation) -> Findings:
+def evaluate(
+    bundles: dict[str, Bundle],
+    store: EpochStore,
+    settings: Evaluation,
+    trials: Mapping[str, int] | None = None,
+) -> Findings:
+    """`trials` says, for a model that a sweep chose, of how many trials it was the best."""
     findings = Findings(set_exam(store, settings))
     exam = findings.exam
     has_target = target_classes(store) is not None
-    if exam.asked.get(POOLED):
-        features = itertools.chain(controls.classical_features(store), controls.confounds(store))
-        for name, kind, z in track(features, "Controls"):
-            only = set(exam.folds) - ({BY_TRIAL} if kind == "confound" else set())
-            scores = score_features(z, name, kind, exam, only, name.startswith("aligned"))
-            findings.scores += [s for s in scores if kind != "confound" or s.label in store.labels]
+    if exam.labels.keys() & set(store.labels):
+        for name, kind, z in track(controls.classical_features(store), "Controls"):
+            findings.scores += score_features(z, name, kind, exam, None, name.startswith("aligned"))
+        findings.scores += confound_scores(exam)
+    if not has_target:
+        findings.consistency["classical"] = dict(consistency.of_classical(store))
+    rivals = sum(not bundle.settings.uses_labels for bundle in bundles.values())
     for name, bundle in track(bundles.items(), "Models"):
-        _evaluate_model(name, bundle, store, settings, findings)
+        count = (trials or {}).get(name, 1)
+        tries = count + rivals - 1 if count > 1 and not bundle.settings.uses_labels else 1
+        _evaluate_model(name, bundle, store, settings, findings, tries)
         if has_target:
             rows, z = development_rows(store.table), findings.embeddings[name]
             held_out = bundle.settings.uses_labels
             findings.selection[name] = probe_target(z[rows], rows, store, settings, held_out)
         else:
-            findings.selection[name] = consistency(bundle, store)
+            own = consistency.of_encoder(bundle, store, tries=max(tries, rivals))
+            findings.selection[name], findings.consistency["encoder"][name] = own.accuracy, own
+            findings.consistency[TEST][name] = consistency.of_encoder(bundle, store, TEST)
+            blank = untrained(bundle, store)
+            findings.consistency["untrained"][name] = consistency.of_encoder(blank, store)
     order = ranked(bundles, findings.selection)
     if has_target and settings.masking != "none":
         for name in track(order[:1] if settings.masking == "best" else order, "Masking"):
@@ -85,7 +101,12 @@ def evaluate(bundles: dict[str, Bundle], store: EpochStore, settings: Evaluation
 
 
 def _evaluate_model(
-    name: str, bundle: Bundle, store: EpochStore, settings: Evaluation, findings: Findings
+    name: str,
+    bundle: Bundle,
+    store: EpochStore,
+    settings: Evaluation,
+    findings: Findings,
+    tries: int,
 ) -> None:
     exam, uses_labels = findings.exam, bundle.settings.uses_labels
     # What a supervised model made of its own training epochs is no evidence.
@@ -95,7 +116,8 @@ def _evaluate_model(
         clustered = store.rows(TEST)
     for kind, z in _variants(bundle, store):
         adapted = bundle.settings.adapts_by is not None
-        scores = score_features(standardise(z, store.rows(TRAIN)), name, kind, exam, only, adapted)
+        standard, swept = standardise(z, store.rows(TRAIN)), tries if kind == "encoder" else 1
+        scores = score_features(standard, name, kind, exam, only, adapted, swept)
         findings.scores += scores
         table = clustering_table(
             z[clustered], store.table.iloc[clustered], store.labels, settings.seed
@@ -115,6 +137,6 @@ def _evaluate_model(
 
 def _variants(bundle: Bundle, store: EpochStore) -> Iterator[tuple[str, np.ndarray]]:
     yield "encoder", embed_store(bundle, store)
-    yield "untrained", embed_store(bundle.untrained(), store)
+    yield "untrained", embed_store(untrained(bundle, store), store)
     if store.is_padded:
         yield "cut", embed_cut(bundle, store)

@@ -4,6 +4,7 @@
 and everything else is in lists.
 """
 
+import itertools
 from typing import Any
 
 import pandas as pd
@@ -11,43 +12,53 @@ import pandas as pd
 from eeglatent.config.learning import Evaluation
 from eeglatent.encoder.adaptation import adaptation_groups, is_erased
 from eeglatent.encoder.bundle import Bundle
+from eeglatent.epochs.design import STUDY
 from eeglatent.epochs.splitting import TEST
 from eeglatent.epochs.store import EpochStore
-from eeglatent.evaluation import verdicts
+from eeglatent.errors import listing
+from eeglatent.evaluation import consistency, verdicts
 from eeglatent.evaluation.clustering import ALL_SUBJECTS
 from eeglatent.evaluation.evaluating import Findings, ranked
+from eeglatent.evaluation.findings import NOT_DECODABLE, Evidence, examine
 from eeglatent.evaluation.reconstruction import ALL_BANDS
-from eeglatent.evaluation.selection import target_classes
+from eeglatent.evaluation.selection import scoring_key, target_classes
 from eeglatent.records import digest
 
 
 def summarise(
     findings: Findings, bundles: dict[str, Bundle], store: EpochStore, settings: Evaluation
 ) -> dict[str, Any]:
-    evidence = verdicts.Evidence(findings.scores, settings.alpha)
-    tables = findings.tables()
+    evidence, tables = Evidence.of(findings.scores, findings.exam), findings.tables()
     target = store.target if target_classes(store) is not None else None
-    board = []
+    cautions = {
+        label: verdicts.design_warnings(evidence, findings.exam, label) for label in store.labels
+    }
+    board, question = [], scoring_key(store, settings)
     for name in ranked(bundles, findings.selection):
         bundle = bundles[name]
         protocol = verdicts.main_protocol(bundle.settings.uses_labels)
         score_name = f"{protocol} probe on {target}" if target else "consistency"
-        board.append(
-            {
-                "name": name,
-                "model": bundle.model,
-                "bundle_id": bundle.id,
-                "uses_labels": bundle.settings.uses_labels,
-                "adapts_by": bundle.settings.adapts_by,
-                "score": findings.selection[name],
-                "score_name": score_name,
-                # Scores compete only if this is the same.
-                "contest": digest(store.data_hash, score_name, settings.folds, settings.seed),
-                **_beside_controls(evidence, name, target or "", protocol),
-                **_other_figures(tables, name, target),
-                **_verdicts(evidence, name, store, bundle, tables, settings),
-            }
-        )
+        entry = {
+            "name": name,
+            "model": bundle.model,
+            "bundle_id": bundle.id,
+            "uses_labels": bundle.settings.uses_labels,
+            "adapts_by": bundle.settings.adapts_by,
+            "score": findings.selection[name],
+            "score_name": score_name,
+            "question": question,
+            # Scores compete only if this is the same.
+            "contest": digest(question, score_name),
+            **_beside_controls(evidence, name, target or "", protocol),
+            **_other_figures(tables, name, target),
+            **_verdicts(evidence, name, bundle, store, cautions),
+        }
+        lines = entry["verdicts"]
+        if target is None:
+            figures, line = _by_consistency(findings, name, settings.alpha)
+            entry, lines = entry | figures, [*lines, line]
+        notes = verdicts.reveals(evidence, name) + _notes(name, bundle, store, tables, settings)
+        board.append(entry | {"verdicts": lines + notes})
     headline = ("score", "untrained", "classical", "chance", "test", "validation_mse", "test_mse")
     dataset, table = store.origin["dataset"], store.table
     return {
@@ -63,6 +74,7 @@ def summarise(
                 "split": store.origin["split"],
                 "target": target,
                 "labels": store.labels,
+                "levels": dict(evidence.levels),
                 "epochs": table.part.value_counts().to_dict(),
                 "subjects": table.subject.nunique(),
                 "recordings": table.recording.nunique(),
@@ -70,7 +82,7 @@ def summarise(
                 "clustered": settings.cluster_on,
             }
         ],
-        "warnings": verdicts.design_warnings(evidence, findings.exam) + _pair_notes(bundles, store),
+        "warnings": [*itertools.chain(*cautions.values()), *_pair_notes(bundles, store)],
         **{
             name: tables[name].to_dict("records")
             for name in ("probes", "reconstruction")
@@ -79,9 +91,7 @@ def summarise(
     }
 
 
-def _beside_controls(
-    evidence: verdicts.Evidence, name: str, target: str, protocol: str
-) -> dict[str, Any]:
+def _beside_controls(evidence: Evidence, name: str, target: str, protocol: str) -> dict[str, Any]:
     own = evidence.best("encoder", target, protocol, name)
     rivals = {
         "untrained": evidence.best("untrained", target, protocol, name),
@@ -90,7 +100,7 @@ def _beside_controls(
     }
     row = own.row() if own else {}
     return {
-        **{key: row.get(key) for key in ("chance", "p", "low", "high")},
+        **{key: row.get(key) for key in ("chance", "low", "high")},
         **{key: score and score.accuracy for key, score in rivals.items()},
         "classical_name": rivals["classical"] and rivals["classical"].features,
     }
@@ -117,20 +127,59 @@ def _whole_band(tables: dict[str, pd.DataFrame], name: str) -> pd.DataFrame:
     return table[(table.model == name) & (table.band == ALL_BANDS)]
 
 
+def _by_consistency(findings: Findings, name: str, alpha: float) -> tuple[dict[str, Any], str]:
+    """The figures and the verdict of a model in a study without a target."""
+    own, blank, test = (findings.consistency[k][name] for k in ("encoder", "untrained", TEST))
+    best, classical = max(findings.consistency["classical"].items(), key=lambda f: f[1].accuracy)
+    p, half = consistency.p_value(own), own.half_width()
+    line = (
+        f"consistency: {'' if p <= alpha else 'not '}above chance ({own.accuracy:.2f} on held-out "
+        f"epochs, chance {consistency.CHANCE:.2f}, p = {max(p, 0.001):.3f})"
+    )
+    rivals = {"untrained": blank, f"the {best}": classical}
+    return {
+        "chance": consistency.CHANCE,
+        "p": p,
+        "low": max(0.0, own.accuracy - half),
+        "high": min(1.0, own.accuracy + half),
+        "untrained": blank.accuracy,
+        "classical": classical.accuracy,
+        "test": test.accuracy,
+        "classical_name": best,
+    }, "; ".join([line, *(verdicts.compare(own, rival, who) for who, rival in rivals.items())])
+
+
 def _verdicts(
-    evidence: verdicts.Evidence,
+    evidence: Evidence, name: str, bundle: Bundle, store: EpochStore, cautions: dict[str, list[str]]
+) -> dict[str, Any]:
+    """A warning about a label concerns the models that show, or may show, that label."""
+    protocol = verdicts.judged_protocol(bundle.settings.uses_labels)
+    found, lines = {}, []
+    for label in sorted(store.labels, key=lambda label: label != store.target):
+        finding = examine(evidence, name, label, protocol)
+        warnings = [] if finding.status == NOT_DECODABLE else cautions[label]
+        if label in _paired_by(bundle, store):
+            warnings = [*warnings, _pair_note(label)]
+        found[label] = {**finding.plain(), "warnings": warnings}
+        lines.append(verdicts.judge(evidence, name, label, protocol)[0])
+    on_target = found.get(store.target or "", {})
+    return {
+        "p": on_target.get("p"),
+        "findings": found,
+        "verdicts": lines or ["no label could be scored, so what the embedding holds is unknown"],
+        "warnings": [line for own in found.values() for line in own["warnings"]],
+        "beats_controls": on_target.get("beats_controls", False),
+    }
+
+
+def _notes(
     name: str,
-    store: EpochStore,
     bundle: Bundle,
+    store: EpochStore,
     tables: dict[str, pd.DataFrame],
     settings: Evaluation,
-) -> dict[str, Any]:
-    protocol = verdicts.main_protocol(bundle.settings.uses_labels)
-    labels = sorted(store.labels, key=lambda label: label != store.target)
-    judged = {label: verdicts.judge(evidence, name, label, protocol) for label in labels}
-    lines = [verdict[0] for verdict in judged.values() if verdict]
-    lines = lines or ["no label could be scored, so what the embedding holds is unknown"]
-    lines += verdicts.reveals(evidence, name)
+) -> list[str]:
+    lines = []
     for row in _whole_band(tables, name).head(1).itertuples():
         if row.mse > 0.95 * row.mean_mse:
             lines.append("reconstruction: no better than predicting the mean")
@@ -139,29 +188,31 @@ def _verdicts(
             lines.append(
                 f"reconstruction: the error is {share:.1%}, {side} the limit of {limit:.1%}"
             )
-    if unit := bundle.settings.adapts_by:
+    if (unit := bundle.settings.adapts_by) and unit != STUDY:
         lines.append(f"adapts: all its scores rest on unlabelled signal of each tested {unit}")
         groups = adaptation_groups(store.table, unit)
         lines += [
-            f"{label}: constant within each {unit}, so centring erases it; widen adapt_by"
-            for label in labels
+            f"{label}: constant within each {unit}, so centring erases it; "
+            + ("set adapt_by to auto" if label == store.target else "make it the target to keep it")
+            for label in store.labels
             if is_erased(store.classes(label)[0], groups)
         ]
-    on_target = judged.get(store.target or "")
-    return {"verdicts": lines, "beats_controls": bool(on_target and on_target[1])}
+    return lines
+
+
+def _paired_by(bundle: Bundle, store: EpochStore) -> set[str]:
+    if not bundle.training["pairs"] or bundle.network.closed_form:
+        return set()
+    return set(bundle.training["pair_within"]) & set(store.labels) - {store.target}
+
+
+def _pair_note(label: str) -> str:
+    return f"{label}: training averaged pairs of the same {label}, so its scores are not label-free"
 
 
 def _pair_notes(bundles: dict[str, Bundle], store: EpochStore) -> list[str]:
-    matched = {
-        label
-        for bundle in bundles.values()
-        for label in bundle.training["pair_within"]
-        if bundle.training["pairs"]
-        and not bundle.network.closed_form
-        and label in store.labels
-        and label != store.target
+    models = {
+        label: [name for name, bundle in bundles.items() if label in _paired_by(bundle, store)]
+        for label in store.labels
     }
-    return [
-        f"{label}: training averaged pairs of the same {label}, so its scores are not label-free"
-        for label in sorted(matched)
-    ]
+    return [f"{_pair_note(label)} ({listing(names)})" for label, names in models.items() if names]

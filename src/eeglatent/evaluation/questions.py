@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.config.learning import Evaluation
+from eeglatent.epochs.levels import COLUMNS, EVENT, Level, is_constant_in
 from eeglatent.epochs.rows import group_codes
-from eeglatent.epochs.splitting import UNITS
+from eeglatent.epochs.splitting import TEST
 from eeglatent.epochs.store import EpochStore
-from eeglatent.evaluation import chance, protocols
+from eeglatent.evaluation import protocols
+from eeglatent.evaluation.chance import Shuffler
 from eeglatent.evaluation.probe import Fold
 
-#: A class in fewer trials than this cannot be scored, and is left out.
-MIN_TRIALS = 4
+#: A class in fewer trials, or in fewer of its label's units, cannot be scored and is left out.
+MIN_TRIALS, MIN_UNITS = 4, 2
 BY_TRIAL = "by trial"
 NUISANCES = ("subject", "session", "time", "padding")
 
@@ -22,7 +24,7 @@ NUISANCES = ("subject", "session", "time", "padding")
 class Label:
     names: list[str]
     labellings: np.ndarray  # (1 + permutations, rows); the true classes come first
-    unit: str  # what was shuffled
+    unit: str  # its level
 
     @property
     def y(self) -> np.ndarray:
@@ -30,60 +32,109 @@ class Label:
 
 
 @dataclass(frozen=True)
+class Question(Label):
+    """A label with the folds and permutations that its level asks for."""
+
+    shuffler: Shuffler
+    folds: protocols.Protocols
+    pooled_by: str = "trial"
+    #: With the test part alone shuffled. None if the split divides the label's units.
+    test_labellings: np.ndarray | None = None
+
+    @property
+    def level(self) -> Level:
+        return self.shuffler.level
+
+
+@dataclass(frozen=True)
 class Exam:
     """The same for every set of features, so that all are scored on the same folds."""
 
-    table: pd.DataFrame
-    labels: dict[str, Label]
-    folds: protocols.Protocols
-    asked: dict[str, list[str]]  # the labels of each protocol
+    store: EpochStore
+    settings: Evaluation
+    labels: dict[str, Question]  # the study's that can be scored, and the nuisances
+
+    @property
+    def folds(self) -> protocols.Protocols:
+        """Every protocol, with the target's folds or else those of the first label that has it."""
+        names = sorted(self.labels, key=lambda name: name != self.store.target)
+        return {p: f for name in reversed(names) for p, f in self.labels[name].folds.items()}
 
 
-def scored_classes(table: pd.DataFrame, values: pd.Series) -> tuple[np.ndarray, list[str]]:
+def scored_classes(
+    table: pd.DataFrame, values: pd.Series, units: np.ndarray | None = None
+) -> tuple[np.ndarray, list[str]]:
     """Class numbers and names. Missing values and classes too rare to score are -1."""
-    rows = protocols.development_rows(table)
-    trials = pd.Series(group_codes(table, UNITS["trial"])[rows])
-    counts = trials.groupby(values.iloc[rows].to_numpy()).nunique()
-    codes, names = pd.factorize(
-        values.where(values.isin(counts.index[counts >= MIN_TRIALS])), sort=True
-    )
+    rows, trials = protocols.development_rows(table), group_codes(table, COLUMNS["trial"])
+    units = trials if units is None else units
+    counts = pd.DataFrame({"trials": trials[rows], "units": units[rows]})
+    counts = counts.groupby(values.iloc[rows].to_numpy()).nunique()
+    enough = counts.index[(counts.trials >= MIN_TRIALS) & (counts.units >= MIN_UNITS)]
+    codes, names = pd.factorize(values.where(values.isin(enough)), sort=True)
     return codes, [str(name) for name in names]
 
 
+def question(store: EpochStore, name: str, settings: Evaluation) -> Question | None:
+    """None if no fold can train on two of its classes and test them elsewhere."""
+    level, folding = store.design.levels[name], protocols.Folding(store, name, settings)
+    y, names = scored_classes(store.table, store.table[name], level.units)
+    folds = {protocol: own for protocol, own in folding.all().items() if can_ask(y, own)}
+    if protocols.POOLED not in folds:
+        return None
+    shuffler = Shuffler(y, level, protocols.development_rows(store.table), settings.seed)
+    on_test = None
+    if not folding.split_divides_units:
+        of_test = Shuffler(y, level, store.rows(TEST), settings.seed, is_refitted=False)
+        on_test = of_test.labellings(settings.permutations)
+    labellings = shuffler.labellings(settings.permutations)
+    return Question(names, labellings, level.name, shuffler, folds, folding.pooled_by, on_test)
+
+
 def set_exam(store: EpochStore, settings: Evaluation) -> Exam:
-    table = store.table
-    labels = {}
+    asked = {name: question(store, name, settings) for name in store.labels}
+    asked |= _nuisances(store, settings)
+    return Exam(store, settings, {name: label for name, label in asked.items() if label})
 
-    def add(name: str, values: pd.Series, within: str | None = None) -> None:
+
+def _nuisances(store: EpochStore, settings: Evaluation) -> dict[str, Question | None]:
+    """Is it in the embedding at all? So trials are held out and shuffled, whatever it follows."""
+    table, trials = store.table, store.design.groups("trial")
+    rows = protocols.development_rows(table)
+
+    def by_trial(some: np.ndarray) -> list[Fold]:
+        return protocols.grouped_folds(table, some, COLUMNS["trial"], settings.folds, settings.seed)
+
+    def label(values: pd.Series, within: str, protocol: str, folds: list[Fold]) -> Question | None:
         y, names = scored_classes(table, values)
-        if len(names) >= 2:
-            unit, outer = chance.level_of(table, y)
-            if within is not None:  # a nuisance, whose trials are shuffled whatever it follows
-                unit, outer = ("event", "trial") if unit == "event" else ("trial", within)
-            shuffles = chance.permuted(table, y, unit, outer, settings.permutations, settings.seed)
-            labels[name] = Label(names, shuffles, unit)
+        if not can_ask(y, folds):
+            return None
+        level = Level("trial", trials, trials, store.design.groups(within))
+        if not is_constant_in(trials, y):
+            level = Level("trial", trials, group_codes(table, EVENT), trials)
+        shuffler = Shuffler(y, level, rows, settings.seed)
+        labellings = shuffler.labellings(settings.permutations)
+        return Question(names, labellings, level.name, shuffler, {protocol: folds})
 
-    for name in store.labels:
-        add(name, table[name])
-    folds = protocols.all_protocols(table, store.origin["split"]["by"], settings)
-    asked = {
-        protocol: [name for name in labels if protocol != f"across {name}"] for protocol in folds
+    sessions = table.groupby("subject").session
+    session = sessions.transform(lambda names: pd.factorize(names, sort=True)[0] + 1)
+    session = session.where(sessions.transform("nunique") > 1)
+    quarter = np.ceil(4 * table.groupby("recording").trial.rank(method="dense", pct=True))
+    pooled = by_trial(rows)
+    in_each = [fold for own in protocols.by_subject(table, rows) for fold in by_trial(own)]
+    return {
+        "subject": label(table.subject, "study", BY_TRIAL, pooled),
+        "session": label(session, "subject", protocols.WITHIN_SUBJECT, in_each),
+        "time": label(quarter.map("quarter {:.0f}".format), "recording", BY_TRIAL, pooled),
+        "padding": label(table.n_samples, "recording", BY_TRIAL, pooled),
     }
-
-    by_subject = table.groupby("subject").session
-    session = by_subject.transform(lambda names: pd.factorize(names, sort=True)[0] + 1)
-    place = table.groupby("recording").trial.rank(method="dense", pct=True)
-    add("subject", table.subject, within="study")
-    add("session", session.where(by_subject.transform("nunique") > 1), within="subject")
-    add("time", np.ceil(4 * place).map("quarter {:.0f}".format), within="recording")
-    add("padding", table.n_samples, within="recording")
-    folds[BY_TRIAL] = protocols.pooled(table, "trial", settings)
-    asked[BY_TRIAL] = [name for name in ("subject", "time", "padding") if name in labels]
-    if "session" in labels and protocols.WITHIN_SUBJECT in asked:
-        asked[protocols.WITHIN_SUBJECT].append("session")
-    return Exam(table, labels, folds, asked)
 
 
 def tested_rows(folds: list[Fold], y: np.ndarray) -> np.ndarray:
     rows = np.sort(np.concatenate([fold.test for fold in folds] or [np.zeros(0, int)]))
     return rows[y[rows] >= 0]
+
+
+def can_ask(y: np.ndarray, folds: list[Fold]) -> bool:
+    """Two classes must be tested, and some fold must train on two."""
+    trained = (len(set(np.unique(y[fold.train])) - {-1}) for fold in folds)
+    return len(np.unique(y[tested_rows(folds, y)])) >= 2 and any(count >= 2 for count in trained)

@@ -1,43 +1,53 @@
 """One set of features against the whole exam."""
 
-from collections.abc import Collection
+import dataclasses
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.metrics import confusion_matrix
 
-from eeglatent.evaluation import chance, probe
-from eeglatent.evaluation.protocols import saw_test_subjects
-from eeglatent.evaluation.questions import Exam, tested_rows
+from eeglatent.epochs.splitting import TEST, VALIDATION
+from eeglatent.evaluation import chance, intervals, probe
+from eeglatent.evaluation.protocols import ACROSS_SUBJECTS, POOLED, saw_test_subjects
+from eeglatent.evaluation.questions import Exam, Question, tested_rows
+
+#: Fewer held-out subjects than this cannot show how subjects differ.
+FEW_SUBJECTS = 5
+PERMUTATIONS_AT_ONCE = 1000
 
 
 @dataclass(frozen=True)
-class Score:
+class Score(intervals.Estimate):
+    """Its `accuracy` is balanced."""
+
     features: str
     kind: str  # encoder, untrained, cut, classical, frontal or confound
     label: str
     protocol: str
-    accuracy: float  # balanced
     chance: float  # the mean over permuted labels
-    p: float
+    p: float  # of these features alone
+    least_p: float  # that the permutations allow
     n_epochs: int
+    n_units: int
     encoder_saw_test_subject: str
     adapted: bool  # whether the features used unlabelled signal of the tested recordings
-    interval_over: str
-    jackknifed: np.ndarray
+    permuted: np.ndarray  # the accuracy under each labelling, the true one first
     confusion: np.ndarray
-
-    def beats(self, other: "Score") -> bool:
-        """By a one-sided paired test at 5%, over the units of the interval."""
-        noise = chance.margin(self.jackknifed - other.jackknifed, quantile=0.95)
-        return self.accuracy - other.accuracy > noise
+    low: float
+    high: float
 
     def row(self) -> dict[str, Any]:
-        half = chance.margin(self.jackknifed)
-        low, high = np.clip([self.accuracy - half, self.accuracy + half], 0, 1)
-        plain = {k: v for k, v in vars(self).items() if not isinstance(v, np.ndarray)}
-        return {**plain, "low": low, "high": high}
+        return {name: getattr(self, name) for name in _COLUMNS}
+
+
+_COLUMNS = (
+    *("features", "kind", "label", "protocol", "accuracy", "chance", "p", "n_epochs"),
+    *("encoder_saw_test_subject", "adapted", "interval_over", "low", "high"),
+)
 
 
 def score_features(
@@ -47,44 +57,105 @@ def score_features(
     exam: Exam,
     only: Collection[str] | None = None,
     adapted: bool = False,
+    tries: int = 1,
 ) -> list[Score]:
     """Scores of standardised features (rows, dimensions), under all protocols or `only` some."""
-    scores = []
-    for protocol, folds in exam.folds.items():
-        if only is not None and protocol not in only:
-            continue
-        names = [name for name in exam.asked[protocol] if _can_ask(exam, name, folds)]
-        if not names:
-            continue
-        predictions = probe.predict(z, folds, [exam.labels[name].labellings for name in names])
-        for name, predicted in zip(names, predictions, strict=True):
-            label = exam.labels[name]
-            rows = tested_rows(folds, label.y)
-            y, guess = label.y[rows], predicted[0, rows]
-            accuracies = probe.balanced_accuracy(label.labellings, predicted)
-            units, interval_over = chance.interval_units(exam.table.iloc[rows])
-            scores.append(
-                Score(
-                    features=features,
-                    kind=kind,
-                    label=name,
-                    protocol=protocol,
-                    accuracy=float(accuracies[0]),
-                    chance=float(accuracies[1:].mean()),
-                    p=chance.p_value(accuracies),
-                    n_epochs=len(rows),
-                    encoder_saw_test_subject=saw_test_subjects(exam.table, folds),
-                    adapted=adapted,
-                    interval_over=interval_over,
-                    jackknifed=chance.leave_one_out(y, guess, units),
-                    confusion=confusion_matrix(y, guess, labels=range(len(label.names))),
-                )
+    scores: dict[tuple[str, str], Score] = {}
+    for protocol, folds, labels in _sittings(exam, only):
+        # The test part's classes are shuffled against one probe, which is exact for any encoder.
+        fixed = {n: own.test_labellings if protocol == TEST else None for n, own in labels.items()}
+        fitted = [own.labellings[: None if fixed[n] is None else 1] for n, own in labels.items()]
+        predictions = probe.predict(z, folds, fitted, [own.level.lots for own in labels.values()])
+        for (name, label), predicted in zip(labels.items(), predictions, strict=True):
+            truths = label.labellings if (own := fixed[name]) is None else own
+            accuracies = probe.balanced_accuracy(truths, predicted)
+            figures = _figures(exam, label, protocol, predicted[0], accuracies)
+            score = Score(
+                features=features,
+                kind=kind,
+                label=name,
+                protocol=protocol,
+                adapted=adapted,
+                tries=tries,
+                **figures,
             )
-    return scores
+            if protocol == POOLED and tries > 1:
+                score = _sharpened(score, z, label, exam.settings.alpha)
+            if protocol in {VALIDATION, TEST} and (name, POOLED) in scores:
+                score = _with_spread_of(scores[name, POOLED], score, exam)
+            scores[name, protocol] = score
+    return list(scores.values())
 
 
-def _can_ask(exam: Exam, name: str, folds: list[probe.Fold]) -> bool:
-    """Two classes must be tested, and some fold must train on two."""
-    y = exam.labels[name].y
-    trained = (len(set(np.unique(y[fold.train])) - {-1}) for fold in folds)
-    return len(np.unique(y[tested_rows(folds, y)])) >= 2 and any(count >= 2 for count in trained)
+def _sittings(
+    exam: Exam, only: Collection[str] | None
+) -> Iterator[tuple[str, list[probe.Fold], dict[str, Question]]]:
+    """Labels with the same folds go together, so that each fold is whitened once."""
+    alike: dict[tuple[str, int], dict[str, Question]] = defaultdict(dict)
+    for name, label in exam.labels.items():
+        for protocol, folds in label.folds.items():
+            if only is None or protocol in only:
+                key = hash(tuple(rows.tobytes() for fold in folds for rows in fold))
+                alike[protocol, key][name] = label
+    for (protocol, _), labels in sorted(alike.items(), key=lambda item: item[0][0] != POOLED):
+        yield protocol, next(iter(labels.values())).folds[protocol], labels
+
+
+def _figures(
+    exam: Exam, label: Question, protocol: str, predicted: np.ndarray, accuracies: np.ndarray
+) -> dict[str, Any]:
+    folds, level, size = label.folds[protocol], label.level, len(label.names)
+    rows, is_held_out = tested_rows(folds, label.y), protocol in {VALIDATION, TEST}
+    y, guess, accuracy = label.y[rows].astype(int), predicted[rows], float(accuracies[0])
+    by = exam.store.split_by if is_held_out else label.pooled_by if protocol == POOLED else None
+    by_subject = protocol == ACROSS_SUBJECTS or "subject" in {by, level.name}
+    units, over = intervals.interval_units(exam.store, rows, level.units, level.name, by_subject)
+    widening = intervals.widening_of(1 if is_held_out else exam.settings.folds)
+    jackknifed = chance.leave_one_out(y, guess, units)
+    half = widening * chance.margin(jackknifed)
+    low, high = intervals.wilson(accuracy, y, level.units[rows])
+    return {
+        "accuracy": accuracy,
+        "chance": float(accuracies[1:].mean()) if len(accuracies) > 1 else 1 / size,
+        "p": chance.p_value(accuracies),
+        "least_p": 1 / len(accuracies),
+        "permuted": accuracies,
+        "n_epochs": len(rows),
+        "n_units": len(np.unique(level.units[rows])),
+        "encoder_saw_test_subject": saw_test_subjects(exam.store.table, folds),
+        "interval_over": over,
+        "jackknifed": jackknifed,
+        "widening": widening,
+        "low": max(0.0, min(low, accuracy - half)),
+        "high": min(1.0, max(high, accuracy + half)),
+        "confusion": np.bincount(y * size + guess, minlength=size**2).reshape(size, size),
+    }
+
+
+def _sharpened(score: Score, z: np.ndarray, label: Question, alpha: float) -> Score:
+    """With enough permutations for the best of many tries to reach alpha, while it still can."""
+    wanted = math.ceil(2 * score.tries / alpha)
+    others = itertools.islice(label.shuffler, len(label.labellings) - 1, wanted)
+    accuracies, available = score.permuted, len(label.labellings)
+    while batch := list(itertools.islice(others, PERMUTATIONS_AT_ONCE)):
+        available += len(batch)
+        if chance.p_value(accuracies) * len(accuracies) * score.tries <= alpha * wanted:
+            y = np.array(batch)
+            (predicted,) = probe.predict(z, label.folds[POOLED], [y], [label.level.lots])
+            accuracies = np.r_[accuracies, probe.balanced_accuracy(y, predicted)]
+        elif available * alpha >= score.tries:
+            break
+    return dataclasses.replace(score, p=chance.p_value(accuracies), least_p=1 / available)
+
+
+def _with_spread_of(pooled: Score, score: Score, exam: Exam) -> Score:
+    """The interval of a few new subjects, from how much all the others differ."""
+    count, others = len(score.jackknifed), len(pooled.jackknifed)
+    if exam.store.split_by != "subject" or count >= min(FEW_SUBJECTS, others):
+        return score
+    half = chance.margin(pooled.jackknifed) * math.sqrt(others / count)
+    label = exam.labels[score.label]
+    rows = tested_rows(label.folds[score.protocol], label.y)
+    low, high = intervals.wilson(score.accuracy, label.y[rows], label.level.units[rows])
+    low, high = min(low, score.accuracy - half), max(high, score.accuracy + half)
+    return dataclasses.replace(score, low=max(0.0, low), high=min(1.0, high))

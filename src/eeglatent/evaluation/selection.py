@@ -4,25 +4,35 @@ import numpy as np
 
 from eeglatent.config.learning import Evaluation, Objective
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.epochs.rows import evenly, group_codes
 from eeglatent.epochs.splitting import TRAIN, VALIDATION
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError
-from eeglatent.evaluation import probe, protocols
+from eeglatent.evaluation import consistency, probe, protocols
 from eeglatent.evaluation.clustering import within_subjects
 from eeglatent.evaluation.embedding import embed_store
+from eeglatent.evaluation.probe import Fold
 from eeglatent.evaluation.questions import scored_classes
 from eeglatent.evaluation.reconstruction import errors
+from eeglatent.records import digest
 
-CONSISTENCY_ROWS = 2000
+#: Raise it when a change makes scores incomparable with those that are stored.
+SCORING_VERSION = 2
+
+
+def scoring_key(store: EpochStore, settings: Evaluation) -> str:
+    """Scores answer the same question only if this is the same."""
+    level = store.target and store.design.levels[store.target].name
+    asked = (store.target, level, store.split_by, settings.folds, settings.seed)
+    return digest(SCORING_VERSION, store.data_hash, *asked)
 
 
 def target_classes(store: EpochStore) -> np.ndarray | None:
     """None if the study has no target with two classes that can be scored."""
     if store.target is None:
         return None
-    y, names = scored_classes(store.table, store.table[store.target])
-    return y if len(names) >= 2 else None
+    units = store.design.levels[store.target].units
+    y, _ = scored_classes(store.table, store.table[store.target], units)
+    return y if y.max() >= 1 else None
 
 
 def usable_objective(wanted: Objective, store: EpochStore) -> Objective:
@@ -35,7 +45,7 @@ def objective_value(
 ) -> float:
     """`held_out` scores the validation part alone, as a model that trained on labels needs."""
     if objective == "consistency":
-        return consistency(bundle, store)
+        return consistency.of_encoder(bundle, store).accuracy
     if objective == "reconstruction":
         if not bundle.network.reconstructs:
             raise InputError(
@@ -57,35 +67,13 @@ def probe_target(
     z: np.ndarray, rows: np.ndarray, store: EpochStore, settings: Evaluation, held_out: bool
 ) -> float:
     """The probe's balanced accuracy on the target, from the embeddings of some rows."""
-    table, y = store.table.iloc[rows], target_classes(store)
-    assert y is not None
-    if held_out:
-        folds = protocols.held_out(table)[VALIDATION]
-    else:
-        folds = protocols.pooled(table, store.origin["split"]["by"], settings)
-    z = probe.standardise(z, np.flatnonzero(table.part == TRAIN))
-    (predicted,) = probe.predict(z, folds, [y[None, rows]])
+    y, name = target_classes(store), store.target
+    assert y is not None and name is not None
+    folding = protocols.Folding(store, name, settings)
+    folds = folding.held_out()[VALIDATION] if held_out else folding.pooled()
+    places = np.full(len(y), -1)
+    places[rows] = np.arange(len(rows))
+    folds = [Fold(places[a], places[b]) for a, b in protocols.restricted(folds, places >= 0)]
+    z = probe.standardise(z, np.flatnonzero(store.table.part.iloc[rows] == TRAIN))
+    (predicted,) = probe.predict(z, folds, [y[None, rows]], [store.design.levels[name].lots[rows]])
     return float(probe.balanced_accuracy(y[None, rows], predicted)[0])
-
-
-def consistency(bundle: Bundle, store: EpochStore) -> float:
-    """How often an epoch's first half lies nearer to its own second half than to another's.
-
-    The other is from the same recording, so knowing who wore the cap does not help. Chance is 0.5.
-    """
-    rows = evenly(protocols.development_rows(store.table), CONSISTENCY_ROWS)
-    times = np.arange(store.signals.shape[2])
-    length = int(store.table.n_samples.iloc[rows].quantile(0.25))
-    halves = [
-        embed_store(bundle, store, rows, lambda x, keep=keep: x * keep)  # type: ignore[misc]
-        for keep in (times < length // 2, (times >= length // 2) & (times < length))
-    ]
-    recordings = group_codes(store.table.iloc[rows], ["recording"])
-    wins = []
-    for own in (np.flatnonzero(recordings == number) for number in np.unique(recordings)):
-        first, second = (probe.standardise(z[own], np.arange(len(own))) for z in halves)
-        similarity = first @ (second / (np.linalg.norm(second, axis=1, keepdims=True) + 1e-12)).T
-        margins = (np.diag(similarity)[:, None] - similarity)[~np.eye(len(own), dtype=bool)]
-        wins.append((np.sign(margins) + 1) / 2)
-    outcomes = np.concatenate(wins)
-    return float(outcomes.mean()) if len(outcomes) else 0.5

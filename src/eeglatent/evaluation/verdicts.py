@@ -1,73 +1,75 @@
-"""Scores and their controls, put into plain words."""
+"""Findings in plain words, and the warnings that stand beside them."""
 
-from dataclasses import dataclass
+import numpy as np
 
-from eeglatent.epochs.splitting import VALIDATION
+from eeglatent.epochs.splitting import TEST, VALIDATION
+from eeglatent.evaluation.confounds import PADDING, TIME
+from eeglatent.evaluation.findings import (
+    CONFOUNDED,
+    NOT_DECODABLE,
+    UNTESTABLE,
+    examine,
+    keeps,
+)
+from eeglatent.evaluation.findings import Evidence as Evidence
+from eeglatent.evaluation.intervals import Estimate
 from eeglatent.evaluation.protocols import ACROSS_SUBJECTS, POOLED, WITHIN_SUBJECT
 from eeglatent.evaluation.questions import BY_TRIAL, NUISANCES, Exam
 from eeglatent.evaluation.scoring import Score
 
 #: Frontal channels are suspect if they keep this share of the margin over chance.
 FRONTAL_SHARE = 0.7
+#: Chance this far over one in the number of classes is worth a warning.
+RAISED_CHANCE = 0.1
 FEW_EPOCHS = 30
 
 
-@dataclass(frozen=True)
-class Evidence:
-    scores: list[Score]
-    alpha: float
-
-    def best(
-        self, kind: str, label: str, protocol: str, features: str | None = None
-    ) -> Score | None:
-        found = [
-            score
-            for score in self.scores
-            if (score.kind, score.label, score.protocol) == (kind, label, protocol)
-            and features in {None, score.features}
-        ]
-        return max(found, key=lambda score: score.accuracy, default=None)
-
-    def is_real(self, score: Score | None) -> bool:
-        return score is not None and score.p <= self.alpha
-
-
 def main_protocol(uses_labels: bool) -> str:
+    """The one that ranks a model."""
     return VALIDATION if uses_labels else POOLED
+
+
+def judged_protocol(uses_labels: bool) -> str:
+    """Validation chose the weights of a model that used labels, so only the test can judge it."""
+    return TEST if uses_labels else POOLED
 
 
 def nuisance_protocol(name: str) -> str:
     return WITHIN_SUBJECT if name == "session" else BY_TRIAL
 
 
-def judge(evidence: Evidence, model: str, label: str, protocol: str) -> tuple[str, bool] | None:
+def judge(evidence: Evidence, model: str, label: str, protocol: str) -> tuple[str, bool]:
     """The verdict on one label, and whether the model beats chance and every control there."""
-    own = evidence.best("encoder", label, protocol, model)
+    finding = examine(evidence, model, label, protocol)
+    own, reasons = finding.score, "; ".join(finding.reasons)
     if own is None:
-        return None
-    if not evidence.is_real(own):
-        return f"{label}: not above chance ({_figures(own)})", False
-    findings, is_sound = [f"above chance ({_figures(own)})"], True
-    cut = evidence.best("cut", label, protocol, model)
-    if cut and evidence.is_real(evidence.best("confound", label, protocol, "padding alone")):
-        change = f"{own.accuracy:.2f} padded, {cut.accuracy:.2f} cut to one length"
-        if not evidence.is_real(cut):
-            return f"{label}: explained by padding ({change})", False
-        findings.append(f"padding gives it away ({change})")
-        is_sound = False
-    for kind in ("untrained", "classical"):
-        rival = evidence.best(kind, label, protocol, model if kind == "untrained" else None)
-        if rival is not None:
-            name = "untrained" if kind == "untrained" else f"the {rival.features}"
-            relation = "better" if own.beats(rival) else "no better"
-            if kind == "classical" and rival.beats(own):
-                relation = "worse"
-            findings.append(f"{relation} than {name} ({rival.accuracy:.2f})")
-            is_sound &= relation == "better"
+        return f"{label}: untestable, {reasons}", False
+    figures = _figures(own, None if finding.status == UNTESTABLE else finding.p)
+    if finding.status == NOT_DECODABLE:
+        return f"{label}: not above chance ({figures})", False
+    if finding.status == UNTESTABLE:
+        parts = [f"untestable ({figures}), {reasons}"]
+    elif finding.status != CONFOUNDED:
+        parts = [f"above chance ({figures}), so decodable"]
+    elif reasons.startswith("explained by padding"):
+        return f"{label}: {reasons}, so confounded", False
+    else:
+        parts = [f"above chance ({figures}), but confounded: {reasons}"]
+    for kind, rival in finding.rivals.items():
+        parts.append(compare(own, rival, kind if kind == "untrained" else f"the {rival.features}"))
     across = evidence.best("encoder", label, ACROSS_SUBJECTS, model)
-    if across and not evidence.is_real(across):
-        findings.append(f"the probe does not carry over to other subjects ({across.accuracy:.2f})")
-    return f"{label}: {'; '.join(findings)}", is_sound
+    can_tell = across and finding.status != UNTESTABLE and across.least_p <= evidence.alpha
+    if across and can_tell and not evidence.is_real(across):
+        parts.append(f"the probe does not carry over to other subjects ({across.accuracy:.2f})")
+    return f"{label}: {'; '.join(parts)}", finding.beats_controls
+
+
+def compare(own: Estimate, rival: Estimate, name: str) -> str:
+    gap = own.minus(rival)
+    words = (
+        "better than" if gap.low > 0 else "worse than" if gap.high < 0 else "cannot be told from"
+    )
+    return f"{words} {name} ({rival.accuracy:.2f}; {gap})"
 
 
 def reveals(evidence: Evidence, model: str) -> list[str]:
@@ -80,27 +82,52 @@ def reveals(evidence: Evidence, model: str) -> list[str]:
     return [f"also reveals: {', '.join(shown)}"] if shown else []
 
 
-def design_warnings(evidence: Evidence, exam: Exam) -> list[str]:
-    """What the study itself gives away, whichever model is used."""
-    found = []
-    for name in exam.asked.get(POOLED, []):
-        if (unit := exam.labels[name].unit) in {"subject", "session", "recording"}:
-            found.append(f"{name}: constant within each {unit}, so the {unit} gives it away")
-        for confound in ("time alone", "padding alone"):
-            score = evidence.best("confound", name, POOLED, confound)
-            if score and evidence.is_real(score):
-                found.append(f"{name}: {confound} gives it away ({_figures(score)})")
-        frontal, whole = (evidence.best(kind, name, POOLED) for kind in ("frontal", "classical"))
-        if frontal and whole and evidence.is_real(frontal):
-            kept = (frontal.accuracy - frontal.chance) / max(whole.accuracy - whole.chance, 1e-9)
-            if kept >= FRONTAL_SHARE:
-                found.append(
-                    f"{name}: frontal channels alone reach {frontal.accuracy:.2f}, and all "
-                    f"channels {whole.accuracy:.2f}; eye movements may explain it"
-                )
+def design_warnings(evidence: Evidence, exam: Exam, name: str) -> list[str]:
+    """What the study itself gives away of one label, whichever model is used."""
+    found = _of_level(exam, name)
+    if place := evidence.fixed_places.get(name):
+        found.append(f"time alone gives it away, since {place}")
+    for confound in (PADDING,) if place else (TIME, PADDING):
+        score = evidence.best("confound", name, POOLED, confound)
+        if score and evidence.is_real(score):
+            found.append(f"{confound} gives it away ({_figures(score, score.p)})")
+    frontal, whole = (evidence.best(kind, name, POOLED) for kind in ("frontal", "classical"))
+    if (
+        whole
+        and evidence.levels[name] in {"trial", "block"}
+        and whole.least_p <= evidence.alpha
+        and whole.chance > 1 / len(whole.confusion) + RAISED_CHANCE
+    ):
+        found.append(f"recordings or trials differ in their classes: chance is {whole.chance:.2f}")
+    if frontal and whole and evidence.is_real(frontal) and keeps(frontal, whole) >= FRONTAL_SHARE:
+        found.append(
+            f"frontal channels alone reach {frontal.accuracy:.2f}, and all channels "
+            f"{whole.accuracy:.2f}; eye movements may explain it"
+        )
+    return [f"{name}: {words}" for words in found]
+
+
+def _of_level(exam: Exam, name: str) -> list[str]:
+    design, label = exam.store.design, exam.labels.get(name)
+    level = design.levels[name]
+    if level.name == "trial" or not level.is_constant:
+        return []
+    scored = f"; folds hold out whole {label.pooled_by}s" if label else ""
+    if level.name == "block":
+        few = f"comes in few blocks, so time gives it away inside a recording{scored}"
+        return [] if design.has_plenty(name) else [few]
+    found = [f"constant within each {level.name}{scored}"]
+    if level.is_of_recordings and np.isnan(design.order[design.classes(name) >= 0]).mean() > 0.5:
+        found.append(
+            f"neither dates nor run numbers give the order of a subject's {level.name}s; if one "
+            "class always came first, time could explain it"
+        )
     return found
 
 
-def _figures(score: Score) -> str:
+def _figures(score: Score, p: float | None) -> str:
     few = f" on only {score.n_epochs} epochs" if score.n_epochs < FEW_EPOCHS else ""
-    return f"{score.accuracy:.2f}{few}, chance {score.chance:.2f}, p = {score.p:.3f}"
+    where = " in the test part" if score.protocol == TEST else ""
+    tries = f" as the best of {score.tries}" if score.tries > 1 and not where else ""
+    tested = "" if p is None else f", p = {max(p, 0.001):.3f}{tries}"
+    return f"{score.accuracy:.2f}{few}{where}, chance {score.chance:.2f}{tested}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Protocol
+from typing import Annotated, Any, ClassVar, Protocol, Self
 
 import torch
 from pydantic import AfterValidator, model_validator
@@ -144,8 +144,12 @@ class Architecture(Section):
 
     @property
     def adapts_by(self) -> str | None:
-        """recording, session or subject, if it builds an `AdaptiveNetwork`."""
+        """recording, session, subject, study or auto, if it builds an `AdaptiveNetwork`."""
         return None
+
+    def adapting_by(self, unit: str) -> Self:
+        """The settings with `auto` replaced by this unit."""
+        return self.replace(adapt_by=unit) if self.adapts_by == "auto" else self
 
     def build(self, shape: Shape) -> Network:
         raise NotImplementedError

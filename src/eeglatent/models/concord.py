@@ -20,6 +20,7 @@ from eeglatent.errors import InputError
 from eeglatent.models import concord_features as views
 from eeglatent.models import concord_fitting as fitting
 from eeglatent.models.base import AdaptiveNetwork, Architecture, Losses, Shape, TrainingPart
+from eeglatent.models.precision import full_precision
 
 MAX_FIT_VALUES = 130_000_000
 MAX_FIT_EPOCHS = 6000
@@ -64,7 +65,7 @@ class ConcordNetwork(AdaptiveNetwork):
         return views.waveform(x, self.shape.sfreq).flatten(1)
 
     def project(self, aligned: Tensor) -> Tensor:
-        with torch.autocast(aligned.device.type if aligned.is_cuda else "cpu", enabled=False):
+        with full_precision(aligned):
             x = aligned.float()
             return torch.cat([self.view(name, x) @ axes for name, axes in self.axes.items()], dim=1)
 
@@ -124,8 +125,8 @@ def _halves(x: Tensor) -> tuple[Tensor, Tensor]:
 
 
 class Concord(Architecture):
-    adapt_by: Literal["recording", "session", "subject"] = option(
-        "recording", "Align and centre by recording, session or subject."
+    adapt_by: Literal["auto", "recording", "session", "subject", "study"] = option(
+        "auto", "Align and centre by recording, session, subject or study; auto keeps the target."
     )
     peak_axes: int = option(48, "Axes of the spectral peaks; 0 leaves the view out.", ge=0)
     covariance_axes: int = option(48, "Axes of the spatial covariance.", ge=0)

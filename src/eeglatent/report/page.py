@@ -35,6 +35,8 @@ def write_report(results: Results, store: EpochStore, settings: Report) -> None:
             sfreq=store.sfreq,
             skipped=store.origin["skipped"],
             leaderboard=tables.leaderboard(results),
+            findings=tables.findings(results),
+            aligned_by=store.design.adapts_by,
             models=[
                 _model(figures / entry["name"], entry, results, settings)
                 for entry in track(results.leaderboard, "Figures")
@@ -61,10 +63,13 @@ def _scores(figures: Path, results: Results) -> dict[str, Any]:
     content: dict[str, Any] = {"controls": [], "protocols": [], "reveals": None, "masking": []}
     if (probes := found.get("probes")) is not None:
         protocol = main_protocol(results.leaderboard[0]["uses_labels"])
-        for label in sorted(data["labels"], key=lambda label: label != data["target"]):
+        labels = sorted(data["labels"], key=lambda label: label != data["target"])
+        for number, label in enumerate(labels):
             rows = probes[(probes.label == label) & (probes.protocol == protocol)]
             if len(rows):
-                path = figures / f"controls-{label}.png"
+                # Windows and macOS take two names that differ only in case for one.
+                is_taken = label.lower() in map(str.lower, labels[:number])
+                path = figures / f"controls-{label}{f'-{number}' * is_taken}.png"
                 draw_controls(path, rows, f"{label} ({protocol})")
                 caption = f"{label}, with intervals over {rows.interval_over.iloc[0]}."
                 content["controls"].append((path, caption))

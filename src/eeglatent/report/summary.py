@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 from rich.table import Column, Table
 
 from eeglatent.config.study import Study
-from eeglatent.terminal import console, say
-from eeglatent.tracking import CHAMPION, MODEL_NAME
+from eeglatent.terminal import console, say, with_variable
+from eeglatent.tracking import CHAMPION
 from eeglatent.tracking.location import Location
 
 if TYPE_CHECKING:
@@ -42,7 +42,8 @@ def print_summary(results: "Results", outcome: str, champion: "Version | None") 
 def print_next_steps(study: Study) -> None:
     steps = {"The report": [str(study.reports / "index.html")]}
     if page := Location.of(study.home).runs_page():
-        steps["Runs, registry"] = ["MLFLOW_DISABLE_TELEMETRY=true mlflow ui", f"and open {page}"]
+        command = with_variable("MLFLOW_DISABLE_TELEMETRY", "true", "mlflow ui")
+        steps["Runs, registry"] = [command, f"and open {page}"]
     else:
         steps["Runs, registry"] = ["in the store that MLFLOW_TRACKING_URI names"]
     if (study.reports / "sweep" / "trials.csv").exists():
@@ -51,7 +52,8 @@ def print_next_steps(study: Study) -> None:
         steps["The sweep"] = [f"optuna-dashboard {storage}"]
         if importlib.util.find_spec("optuna_dashboard") is None:
             steps["The sweep"].append("after `pip install optuna-dashboard`")
-    steps["Embeddings"] = [f"eeglatent embed {MODEL_NAME}@{CHAMPION} RECORDING --out z.parquet"]
+    champion = f"{study.params.registry.name}@{CHAMPION}"
+    steps["Embeddings"] = [f"eeglatent embed {champion} RECORDING --out z.parquet"]
     say("\nNext", style="bold")
     for title, lines in steps.items():
         say(f"  {title + ':':<17}" + f"\n{'':<19}".join(lines))
@@ -64,10 +66,11 @@ def print_versions(versions: list["Version"]) -> None:
     table = _table(["Version", "Model", "Aliases", "Data"], FIGURES)
     for version in versions:
         tags = version.tags
+        aliases = [alias for alias in version.aliases if alias != tags["name"]]
         table.add_row(
             str(version.number),
             _title(tags["name"], tags["model"], version.uses_labels),
-            ", ".join(alias for alias in version.aliases if alias != tags["name"]),
+            ", ".join(aliases + ["passed over"] * version.rejected),
             tags["contest"][:6],
             *(_number(tags.get(key)) for key in FIGURES),
         )
@@ -105,6 +108,6 @@ def _print_verdicts(version: "Version") -> None:
     for line in version.tags["verdict"].splitlines():
         say(f"  {line}")
     if version.tags["warnings"] != "none":
-        say("About the study itself:")
+        say("Warnings:")
         for line in version.tags["warnings"].splitlines():
             say(f"  {line}")

@@ -1,6 +1,7 @@
 """The report's tables, from the tidy ones of evaluation."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
@@ -58,6 +59,37 @@ def leaderboard(results: Results) -> Shown:
     return Shown.of(f"Score: {board.score_name[0]}. The test part decides nothing.", table, 2)
 
 
+def findings(results: Results) -> Shown | None:
+    def interval(own: dict[str, Any], key: str, sign: str = "") -> str | None:
+        if own.get(key) is None:
+            return None
+        return "{:{s}z.2f} ({:{s}z.2f} to {:{s}z.2f})".format(
+            own[key], own["low"], own["high"], s=sign
+        )
+
+    rows = [
+        {
+            "Model": entry["name"],
+            "Label": label,
+            "Level": own["level"],
+            "Status": own["status"],
+            "Score": interval(own, "score"),
+            "p": own["p"],
+            **{
+                f"Over {kind}": interval(own["differences"].get(kind, {}), "value", "+")
+                for kind in ("untrained", "classical")
+            },
+        }
+        for entry in results.leaderboard
+        for label, own in entry.get("findings", {}).items()
+    ]
+    caption = (
+        "Each label, with 95% intervals. The p-value allows for the choice among models, and a "
+        "model that used labels is judged on the test part."
+    )
+    return Shown.of(caption, pd.DataFrame(rows)) if rows else None
+
+
 def protocols(probes: pd.DataFrame, label: str, alpha: float) -> Shown:
     rows = probes[probes.label == label]
     cells = starred(rows.accuracy, rows.p <= alpha)
@@ -84,7 +116,7 @@ def reveals(probes: pd.DataFrame, alpha: float) -> Shown | None:
     caption = (
         "Balanced accuracy for the subject, the session within a subject, the "
         "quarter of the recording, and the amount of padding. Features that were "
-        "centred by recording can fall below chance."
+        "centred can fall below chance."
     )
     return Shown.of(caption, table.reset_index())
 

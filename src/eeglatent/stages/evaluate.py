@@ -1,5 +1,7 @@
 """Score the study's models, and write reports/metrics.json, scores and embeddings."""
 
+import pandas as pd
+
 from eeglatent.config.study import SWEEP_BEST, Study
 from eeglatent.encoder.bundle import RECORD, Bundle
 from eeglatent.encoder.tables import embedding_table
@@ -23,10 +25,18 @@ def run(study: Study) -> None:
                 f"{study.models / name}: was trained on other epochs. Run `dvc repro`."
             )
         bundle.network.to(resolve_device(study.params.training.device))
-    findings = evaluate(bundles, store, settings)
+    findings = evaluate(bundles, store, settings, {SWEEP_BEST: _trials(study)})
     results = Results(
         study.reports, summarise(findings, bundles, store, settings), findings.tables()
     )
     results.write(
         {name: embedding_table(store.table, z) for name, z in findings.embeddings.items()}
     )
+
+
+def _trials(study: Study) -> int:
+    """Those that the sweep's winner was chosen from."""
+    table = study.reports / "sweep" / "trials.csv"
+    if not table.exists():
+        return study.params.sweep.trials
+    return int((pd.read_csv(table).state != "fail").sum())

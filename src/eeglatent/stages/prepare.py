@@ -4,6 +4,7 @@ from collections import Counter
 
 from eeglatent.cleaning.cache import read_clean
 from eeglatent.config.study import Study
+from eeglatent.epochs.planning import describe
 from eeglatent.epochs.preparing import prepare
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import listing
@@ -25,3 +26,5 @@ def run(study: Study) -> None:
     if store.origin["fixed_windows"]:
         say("There are no events, so the recordings were cut into fixed windows.")
     say(f"Labels: {listing(store.labels)}. Target: {store.target or 'none'}.")
+    for line in describe(store.design, store.split_by):
+        say(line)

@@ -6,6 +6,7 @@ from importlib import metadata
 from typing import Any
 
 from eeglatent.config.study import SWEEP_BEST, Study
+from eeglatent.encoder.adaptation import for_study
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError, suggestion
@@ -29,7 +30,7 @@ def run(study: Study, name: str) -> None:
         write_text(study.models / name / "none.txt", "No sweep has a finished trial.\n")
         return
     store = EpochStore.open(study.epochs)
-    settings = architecture(model, values, "params.yaml")
+    settings = for_study(architecture(model, values, "params.yaml"), store)
     training = settings.training_from(study.params.training, "params.yaml")
     work = (name, model, settings.plain(), training.plain(), store.data_hash, store.origin)
     key = digest(*work, code_fingerprint("encoder.fitting"))

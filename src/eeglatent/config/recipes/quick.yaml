@@ -1,6 +1,7 @@
 # Minutes on a laptop: few steps, short crops and narrow networks.
 cleaning:
   fit_s: 120
+split: {by: auto}
 models:
   a-cae: {width: 32, latent_size: 64}
   concord: {}

@@ -5,7 +5,7 @@ cleaning:
   lowpass_hz: null
   reference: none
   ica: false
-split: {validation: 0.2, test: 0.1}
+split: {by: auto, validation: 0.2, test: 0.1}
 scaling:
   winsorise: 0
 models: {stnet: {}, spenet: {}, riemanispectranet: {}, riemanispectranet-plus: {}}

@@ -4,6 +4,7 @@ cleaning:
   ica: false
 epochs:
   max_length_s: 0.5
+split: {by: auto}
 models:
   semantic-dbn: {}
 training:

@@ -1,6 +1,7 @@
 # Di Leo's thesis, chapter 2. What is not named here has the thesis's value by default.
 epochs:
   unequal: pad
+split: {by: auto}
 models: {a-cae: {}, a-lstm: {}, a-transformer: {}, b-cae: {}, b-lstm: {}, b-transformer: {}}
 sweep:
   space:

@@ -3,6 +3,7 @@ cleaning:
   reference: none
 epochs:
   window_s: 1
+split: {by: auto}
 scaling:
   winsorise: 0
 models:

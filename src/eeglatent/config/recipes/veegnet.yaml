@@ -6,6 +6,7 @@ cleaning:
   ica: false
 epochs:
   max_length_s: 4
+split: {by: auto}
 scaling:
   method: range
   winsorise: 0

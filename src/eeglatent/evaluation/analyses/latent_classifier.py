@@ -43,7 +43,7 @@ def classify_latent_maps(
             file.write(batch.tobytes())
         file.flush()
         maps = np.memmap(file, np.float32, "r", shape=(len(table), *batch.shape[1:]))
-        for protocol, folds in _protocols(table, y, settings, seed):
+        for protocol, folds in _protocols(table, target, settings, seed):
             chances = np.full((len(table), len(target.names)), np.nan)
             for fold in track(folds, f"Latent classifier, {protocol}"):
                 stops = assign_folds(trials[fold.train], 10, seed) == 0
@@ -68,13 +68,16 @@ def classify_latent_maps(
 
 
 def _protocols(
-    table: pd.DataFrame, y: np.ndarray, settings: LatentClassifier, seed: int
+    table: pd.DataFrame, target: Label, settings: LatentClassifier, seed: int
 ) -> Iterator[tuple[str, list[Fold]]]:
     rows = protocols.development_rows(table)
-    rows = rows[y[rows] >= 0]
+    rows = rows[target.y[rows] >= 0]
     ways = {
         "leave one subject out": (["subject"], max(2, table.subject.nunique())),
-        f"{settings.folds}-fold by trial": (UNITS["trial"], settings.folds),
+        f"{settings.folds}-fold by trial{protocols.leak_mark(target.unit)}": (
+            UNITS["trial"],
+            settings.folds,
+        ),
     }
     if table.window.any():
         ways[f"{settings.folds}-fold {protocols.OVER_WINDOWS}"] = (protocols.WINDOW, settings.folds)

@@ -23,6 +23,7 @@ from eeglatent.evaluation.probe import Fold
 from eeglatent.models.base import Shape
 from eeglatent.models.semantic_dbn import BeliefNetwork, SemanticDbn
 from eeglatent.terminal import quietly, track
+from eeglatent.training.randomness import seeded
 from eeglatent.training.tensors import TrainingExamples
 
 #: The poster names its regions but not their channels, so these lists are ours.
@@ -59,8 +60,7 @@ class _Decoder:
         shape = Shape(len(self.picks), store.signals.shape[2], store.sfreq, int(self.y.max()) + 1)
         network = seeded_network(self.model, shape, self.seed)
         assert isinstance(network, BeliefNetwork)
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(self.seed)
+        with seeded(self.seed):
             network.initialise(TrainingExamples(examples))
         train, test = (network.selected(torch.from_numpy(examples.take(rows))) for rows in fold)
         rate = self.model.training["learning_rate"]
@@ -85,7 +85,9 @@ def region_table(
     yield "skipped_regions", pd.DataFrame({"region": skipped})
     regions = {name: picks for name, picks in regions.items() if picks}
     regions[ALL_CHANNELS] = list(range(len(store.channels)))
-    ways = dict(_protocols(store.table, y, settings, seed))
+    assert store.target is not None
+    mark = protocols.leak_mark(store.design.levels[store.target].name)
+    ways = dict(_protocols(store.table, y, settings, seed, mark))
     for region, picks in track(regions.items(), "Regions"):
         decoder = _Decoder(store, y.astype(int), picks, model, settings.fine_tuning_steps, seed)
         for protocol, folds in ways.items():
@@ -99,7 +101,7 @@ def region_table(
 
 
 def _protocols(
-    table: pd.DataFrame, y: np.ndarray, settings: RegionTable, seed: int
+    table: pd.DataFrame, y: np.ndarray, settings: RegionTable, seed: int, mark: str
 ) -> Iterator[tuple[str, list[Fold]]]:
     rows = protocols.development_rows(table)
     rows = rows[y[rows] >= 0]
@@ -110,8 +112,10 @@ def _protocols(
 
     ways = {
         "leave one subject out": folds_of(rows, ["subject"], len(subjects)),
-        "5-fold in each subject": [f for own in subjects for f in folds_of(own, UNITS["trial"], 5)],
-        "leave one trial out": [
+        f"5-fold in each subject{mark}": [
+            f for own in subjects for f in folds_of(own, UNITS["trial"], 5)
+        ],
+        f"leave one trial out{mark}": [
             fold
             for own in subjects
             for fold in folds_of(own, UNITS["trial"], len(own))[: settings.max_single_trials]

@@ -1,0 +1,226 @@
+"""How often the verdicts are wrong when nothing is there, and right when something is.
+
+Each draw is a new study. Its split, folds, permutations, controls and status come from the code
+that a real study runs; only the encoder is replaced, by features whose truth is known.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from benchmarks import made_up
+from benchmarks.made_up import (
+    LABEL,
+    MadeUp,
+    blocks,
+    direction,
+    groups,
+    noise,
+    runs_of_five,
+    shuffled,
+)
+from eeglatent.config.learning import Evaluation, Training
+from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.epochs.splitting import TEST
+from eeglatent.evaluation import consistency, probe
+from eeglatent.evaluation.confounds import confound_scores
+from eeglatent.evaluation.findings import DECODABLE, UNTESTABLE, Evidence, Finding, examine
+from eeglatent.evaluation.protocols import POOLED, development_rows
+from eeglatent.evaluation.questions import Exam, question
+from eeglatent.evaluation.scoring import score_features
+from eeglatent.evaluation.selection import probe_target
+from eeglatent.models import architecture
+
+DRAWS = 200
+SETTINGS = Evaluation(permutations=199)  # as in the quick recipe
+FALSE, FOUND = "false calls", "found"
+
+Rng = np.random.Generator
+#: What happened in one draw; the table shows the means.
+Outcome = dict[str, float]
+
+
+class Sitting:
+    """One made-up study, ready to judge any features."""
+
+    def __init__(self, rng: Rng, y: np.ndarray, recordings: int = 1, by: str = "auto") -> None:
+        self.study = MadeUp.of(y, int(rng.integers(2**31)), recordings, by=by)
+        self.label = question(self.study.store, LABEL, SETTINGS)
+        self.exam = Exam(self.study.store, SETTINGS, {LABEL: self.label})
+        self.controls = confound_scores(self.exam, {POOLED})
+
+    def judge(self, *models: np.ndarray, protocol: str = POOLED, tries: int = 1) -> Finding:
+        """The finding of the best model."""
+        scores = [
+            score
+            for number, z in enumerate(map(self.study.features, models))
+            for score in score_features(
+                z, str(number), "encoder", self.exam, {protocol}, False, tries
+            )
+        ]
+        best = max(scores, key=lambda score: score.accuracy).features
+        return examine(Evidence.of(scores + self.controls, self.exam), best, LABEL, protocol)
+
+
+def _calls(null: Finding, planted: Finding) -> Outcome:
+    return {
+        FALSE: null.status == DECODABLE,
+        FOUND: planted.status == DECODABLE,
+        UNTESTABLE: planted.status == UNTESTABLE,
+    }
+
+
+def labelled(
+    rng: Rng, labels: Callable[..., np.ndarray], *design: int, size: float = 1, files: int = 1
+) -> Outcome:
+    """`size` is the length of each class's pattern, in standard deviations of one feature."""
+    y = labels(rng, *design)
+    sitting, z = Sitting(rng, y, files), noise(rng, *y.shape)
+    return _calls(sitting.judge(z), sitting.judge(z + size * direction(rng, 3, z.shape[2])[y]))
+
+
+def best_of(rng: Rng, count: int, is_swept: bool) -> Outcome:
+    """Every candidate has other people's EEG, and one of them may have the effect."""
+    y = shuffled(rng, 2, 60)
+    sitting, tried = Sitting(rng, y), [noise(rng, *y.shape)[..., ::4] for _ in range(count)]
+    planted = tried[0] + direction(rng, 2, tried[0].shape[2])[y]
+    if not is_swept:
+        return _calls(sitting.judge(*tried), sitting.judge(planted, *tried[1:]))
+    store, rows = sitting.study.store, development_rows(sitting.study.store.table)
+
+    def objective(z: np.ndarray) -> float:
+        return probe_target(sitting.study.features(z)[rows], rows, store, SETTINGS, False)
+
+    winner = max(tried, key=objective)
+    return _calls(
+        *(sitting.judge(z, tries=count) for z in (winner, max(winner, planted, key=objective)))
+    )
+
+
+def supervised(rng: Rng) -> Outcome:
+    """The encoder has learnt the classes of training and validation by heart."""
+    y = shuffled(rng, 8, 60)
+    sitting, z = Sitting(rng, y), noise(rng, *y.shape)
+    pattern = direction(rng, 2, z.shape[2])[y]
+    seen = (sitting.study.store.table.part != TEST).to_numpy().reshape(*y.shape, 1)
+    return _calls(*(sitting.judge(z + pattern * has, protocol=TEST) for has in (seen, 1)))
+
+
+def new_subjects(rng: Rng) -> Outcome:
+    """People differ in their effect. The truth is the probe's score on all the other people."""
+    y = shuffled(rng, 60, 60)
+    z = noise(rng, *y.shape)
+    z = z + rng.gamma(2, 0.3, (60, 1, 1)) * direction(rng, 2, z.shape[2])[y]
+    sitting = Sitting(rng, y[:12], by="subject")
+    own, exam = sitting.study.features(z[:12]), sitting.exam
+    scores = score_features(own, "0", "encoder", exam, {POOLED, TEST})
+    everyone = (z - z.mean(axis=1, keepdims=True)).reshape(y.size, -1)
+    fold = probe.Fold(development_rows(exam.store.table), np.arange(len(own), y.size))
+    classes = y.reshape(1, -1)
+    (guess,) = probe.predict(probe.standardise(everyone, fold.train), [fold], [classes])
+    truth = probe.balanced_accuracy(classes, guess)[0]
+    return {
+        f"{score.protocol} {name}": value
+        for score in scores
+        for name, value in [
+            ("covers", score.low <= truth <= score.high),
+            ("width", score.high - score.low),
+        ]
+    }
+
+
+@functools.cache
+def _pool() -> np.ndarray:
+    """Everyone's seconds, to draw independent epochs from: (seconds, 760)."""
+    people = [x.reshape(len(x), -1) for x in made_up.spectra()[0]]
+    return np.concatenate([(x - x.mean(axis=0)) / x.std(axis=0) for x in people])
+
+
+def equally_good(rng: Rng) -> Outcome:
+    y = shuffled(rng, 1, 200)
+    sitting, pattern = Sitting(rng, y), direction(rng, 2, 38)[y[0]]
+    first, second, better = (
+        sitting.judge(rng.choice(_pool()[:, ::20], y.size, replace=False) + size * pattern).score
+        for size in (0.5, 0.5, 1.4)
+    )
+    gap = first.minus(second)
+    return {"better": gap.low > 0, "worse": gap.high < 0, FOUND: better.minus(first).low > 0}
+
+
+def rare_class(rng: Rng, width: int) -> Outcome:
+    """`points lost` is against the best boundary across the probe's own direction."""
+    y = shuffled(rng, 1, 600, rare=0.1)
+    classes = np.r_[y[0], np.arange(2000) % 2]
+    z = _pool()[np.ix_(rng.permutation(len(_pool()))[: len(classes)], rng.permutation(760)[:width])]
+    planted = z + 2.0 * direction(rng, 1, width) * classes[:, None]
+    fold = probe.Fold(np.arange(y.size), np.arange(y.size, len(classes)))
+    (guess,) = probe.predict(planted, [fold], [classes[None]])
+    train, test = probe.whitened(planted, fold)
+    in_order = classes[fold.test][np.argsort(test @ train[y[0] == 1].mean(axis=0))]
+    best = 0.5 + np.cumsum(1 - 2 * in_order).max() / len(in_order)
+    sitting = Sitting(rng, y)
+    return {
+        **_calls(sitting.judge(z[: y.size]), sitting.judge(planted[: y.size])),
+        "points lost": 100 * (best - probe.balanced_accuracy(classes[None], guess)[0]),
+    }
+
+
+def unlabelled(rng: Rng) -> Outcome:
+    """concord itself, on white noise, and with a rhythm whose frequency changes between epochs."""
+    y, times = np.zeros((4, 60), int), np.arange(made_up.SFREQ) / made_up.SFREQ
+    white = rng.normal(size=(y.size, 4, len(times)))
+    rhythm = np.sin(
+        2 * np.pi * (rng.uniform(6, 30, (y.size, 1, 1)) * times + rng.random((y.size, 1, 1)))
+    )
+    settings, training, found = architecture("concord"), Training(), []
+    for signals in (white, white + rhythm):
+        store = MadeUp.of(y, int(rng.integers(2**31)), signals=signals.astype("f4")).store
+        bundle = fit_bundle(
+            "concord", settings, training, TrainingData.of(store, settings, training)
+        )
+        found.append(consistency.of_encoder(bundle, store))
+    calls = [consistency.p_value(estimate) <= SETTINGS.alpha for estimate in found]
+    return {FALSE: calls[0], FOUND: calls[1], "score on noise": found[0].accuracy}
+
+
+def _row(draw: Callable[..., Outcome], *arguments: object, **named: object) -> Callable:
+    return lambda rng: draw(rng, *arguments, **named)
+
+
+ROWS: dict[str, Callable[[Rng], Outcome]] = {
+    "shuffled trials, 6 subjects": _row(labelled, shuffled, 6, 60, size=0.5),
+    "two counterbalanced blocks, 12 subjects": _row(labelled, blocks, 12, 2),
+    "the same with 3% of labels deviating": _row(labelled, made_up.blocks_with_slips, 12, 2),
+    "six blocks, 6 subjects": _row(labelled, blocks, 6, 6),
+    "six blocks in one order, 6 subjects": _row(labelled, blocks, 6, 6, False),
+    "runs of five, 6 subjects": _row(labelled, runs_of_five, 6, 60),
+    "runs of five, 1 subject": _row(labelled, runs_of_five, 1, 120, size=2),
+    "12 patients, 12 controls": _row(labelled, groups, 12, 12, size=2),
+    "6 patients, 24 controls": _row(labelled, groups, 6, 24, size=2),
+    "one file a condition, 12 subjects": _row(labelled, blocks, 12, 2, files=2),
+    "the same, one condition always first": _row(labelled, blocks, 12, 2, False, files=2),
+    "one file a condition, 5 subjects": _row(labelled, blocks, 5, 2, size=2, files=2),
+    "no labels, white noise": unlabelled,
+    "split by subject, 12 subjects": new_subjects,
+    "the best of 8 trials": _row(best_of, 8, is_swept=True),
+    "the best of 50 trials": _row(best_of, 50, is_swept=True),
+    "the best of 8 models": _row(best_of, 8, is_swept=False),
+    "a model that used labels": supervised,
+    "two equally good feature sets, 1 subject": equally_good,
+    "a class of 10%, width 256": _row(rare_class, 256),
+    "a class of 10%, width 512": _row(rare_class, 512),
+}
+
+
+def measure(row: str, draws: int) -> pd.Series:
+    outcomes = [ROWS[row](np.random.default_rng([draw, *row.encode()])) for draw in range(draws)]
+    return pd.DataFrame(outcomes).astype(float).mean()
+
+
+def run() -> None:
+    print(f"  {DRAWS} draws a row, at alpha {SETTINGS.alpha}. Noise: {made_up.spectra()[1]}.")
+    for row in ROWS:
+        means = ", ".join(f"{name} {mean:.3f}" for name, mean in measure(row, DRAWS).items())
+        print(f"  {row}: {means}", flush=True)

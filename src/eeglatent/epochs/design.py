@@ -1,0 +1,103 @@
+"""A study's design: each label's level, and what follows from it for folds and adaptation."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eeglatent.epochs.levels import COLUMNS, Level, find_level, is_constant_in
+from eeglatent.epochs.rows import group_codes
+from eeglatent.epochs.timing import Spans, recording_order
+
+#: With fewer units of a class in a stratum, holding one out tilts the rest against its class.
+PLENTY = 5
+#: Adaptation to the whole study, which is to none of its parts.
+STUDY = "study"
+
+
+@dataclass(frozen=True)
+class Design:
+    """What the split, the folds, the permutations, the intervals and adaptation all ask."""
+
+    table: pd.DataFrame
+    levels: dict[str, Level]
+    target: str | None
+    spans: Spans
+    order: np.ndarray  # of each epoch's recording among its subject's; NaN if unknown
+
+    @classmethod
+    def find(
+        cls,
+        table: pd.DataFrame,
+        labels: Sequence[str],
+        target: str | None,
+        length_s: float,
+        given: Mapping[str, str],
+        started: Mapping[str, int | None],
+    ) -> "Design":
+        """`given` holds the levels that the user set, and `started` ranks recordings by clock."""
+        order = recording_order(table, started)
+        levels = {
+            label: find_level(table, _classes(table[label]), order, given.get(label))
+            for label in labels
+        }
+        return cls(table, levels, target, Spans.of(table, length_s), order)
+
+    def classes(self, label: str) -> np.ndarray:
+        """Numbered as they first appear, so that their names decide nothing; -1 for none."""
+        return _classes(self.table[label])
+
+    def groups(self, unit: str) -> np.ndarray:
+        """A number for each epoch: its trial, recording, session, subject or study."""
+        return self._groups[unit]
+
+    @functools.cached_property
+    def _groups(self) -> dict[str, np.ndarray]:
+        return {
+            unit: group_codes(self.table, names) for unit, names in {**COLUMNS, STUDY: []}.items()
+        }
+
+    def count(self, unit: str, label: str) -> int:
+        """How many such units have the label."""
+        units = self.levels[label].units if unit == self.levels[label].name else self.groups(unit)
+        return len(np.unique(units[self.classes(label) >= 0]))
+
+    def has_plenty(self, label: str) -> bool:
+        """Whether a recording has many blocks of each class, or a subject many recordings."""
+        level, y = self.levels[label], self.classes(label)
+        containers = self.groups("recording" if level.name == "block" else "subject")
+        units = pd.Series(level.units[y >= 0]).groupby([containers[y >= 0], y[y >= 0]]).nunique()
+        return bool(units.median() >= PLENTY)
+
+    def held_out_by(self, label: str) -> str:
+        """The unit that a fold holds out: the label's own, or a larger one where those are few."""
+        level = self.levels[label]
+        if level.name in {"trial", "subject"} or not level.is_constant or self.has_plenty(label):
+            return level.name
+        larger = ["subject", "recording"] if level.name == "block" else ["subject"]
+        return next((unit for unit in larger if self.count(unit, label) >= 2), level.name)
+
+    @property
+    def adapts_by(self) -> str:
+        """The smallest unit inside which the target varies, so that centring does not erase it."""
+        if self.target is None:
+            return "recording"
+        y = self.classes(self.target)
+        for unit in ("recording", "session", "subject"):
+            is_subject = self.groups(unit).max() == self.groups("subject").max()
+            if not (unit == "session" and is_subject) and _varies_in(self.groups(unit), y):
+                return unit
+        return STUDY
+
+
+def _classes(values: pd.Series) -> np.ndarray:
+    return pd.factorize(values)[0]
+
+
+def _varies_in(groups: np.ndarray, y: np.ndarray) -> bool:
+    """Whether each class has most of its epochs in groups that hold another class too."""
+    known = pd.Series(y[y >= 0])
+    is_mixed = known.groupby(groups[y >= 0]).transform("nunique") > 1
+    return bool(is_mixed.groupby(known).mean().min() >= 0.5) and not is_constant_in(groups, y)

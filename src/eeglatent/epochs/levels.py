@@ -1,0 +1,150 @@
+"""A label's level: the unit that it belongs to, and what could have got another class instead."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eeglatent.epochs.rows import group_codes, majority
+from eeglatent.epochs.runs import come_in_runs, number_runs
+
+#: The columns that name each unit, smallest first. Blocks lie between trials and recordings.
+COLUMNS = {
+    "trial": ["recording", "trial"],
+    "recording": ["recording"],
+    "session": ["subject", "session"],
+    "subject": ["subject"],
+}
+EVENT = ["recording", "trial", "onset_s", "event"]
+#: Epochs may deviate from their unit's class: this share of all, and of the smaller classes.
+MAX_DEVIATING, MAX_DEVIATING_OF_REST = 0.1, 0.25
+#: So many subjects give enough permutations even if each one's files of a class count as one.
+MANY_SUBJECTS = 10
+#: An event that is tiled with epochs for this long is a block, though it counts as one trial.
+LONG_TRIAL_S = 10
+
+
+@dataclass(frozen=True)
+class Level:
+    """Each array has a number for every epoch."""
+
+    name: str  # trial, block, recording, session or subject
+    units: np.ndarray  # what a fold keeps whole, in the order of time
+    lots: np.ndarray  # what draws one class in a permutation
+    strata: np.ndarray  # the lots that exchange their classes
+    #: False if the user named a unit inside which the label varies.
+    is_constant: bool = True
+
+    @property
+    def is_of_recordings(self) -> bool:
+        """Whether a subject's recordings differ in the label, and a recording's epochs do not."""
+        return self.name in {"recording", "session"}
+
+
+def find_level(table: pd.DataFrame, y: np.ndarray, order: np.ndarray, given: str | None) -> Level:
+    """`y` is -1 for an epoch without a class, and `order` is that of `recording_order`."""
+    name = given or _found(table, y)
+    subjects, recordings = group_codes(table, ["subject"]), group_codes(table, ["recording"])
+    if name == "trial":
+        trials = group_codes(table, COLUMNS["trial"])
+        if is_constant_in(trials, y):
+            return Level(name, trials, trials, recordings)
+        return Level(name, trials, group_codes(table, EVENT), trials)
+    units = _blocks(table, y) if name == "block" else group_codes(table, COLUMNS[name])
+    if not is_constant_in(units, y):
+        return Level(name, units, units, units, is_constant=False)
+    if name == "block":
+        return Level(name, units, *_block_lots(units, y, recordings, subjects))
+    if name == "subject":
+        return Level(name, units, units, np.zeros_like(units))
+    units = _joined_recordings(units, y, subjects, order)
+    return Level(name, units, units, subjects)
+
+
+def is_constant_in(units: np.ndarray, y: np.ndarray) -> bool:
+    """But for a few epochs. A rare class that is sprinkled over all units is no such few."""
+    known = y >= 0
+    deviating = np.sum(majority(units, y)[units][known] != y[known])
+    rest = known.sum() - np.bincount(y[known], minlength=1).max()
+    return bool(deviating <= min(MAX_DEVIATING * known.sum(), MAX_DEVIATING_OF_REST * rest))
+
+
+def _found(table: pd.DataFrame, y: np.ndarray) -> str:
+    for name in ("subject", "session", "recording"):
+        if is_constant_in(group_codes(table, COLUMNS[name]), y):
+            return name
+    trials, recordings = group_codes(table, COLUMNS["trial"]), group_codes(table, ["recording"])
+    marked = marked_blocks(table)
+    if marked is not None and is_constant_in(marked, y):
+        return "block"
+    if not is_constant_in(trials, y):
+        return "trial"
+    onsets_s = table.onset_s[y >= 0].groupby(trials[y >= 0])
+    is_long = (onsets_s.transform("max") - onsets_s.transform("min")).median() >= LONG_TRIAL_S
+    return "block" if is_long or come_in_runs(*_sequence(trials, y, recordings)[1:]) else "trial"
+
+
+def marked_blocks(table: pd.DataFrame) -> np.ndarray | None:
+    """The blocks that events.block_marker starts, if it divides recordings and joins trials."""
+    if "block" not in table:
+        return None
+    blocks = group_codes(table, ["recording", "block"])
+    fewest, most = (group_codes(table, COLUMNS[unit]).max() for unit in ("recording", "trial"))
+    return blocks if fewest < blocks.max() < most else None
+
+
+def _sequence(
+    units: np.ndarray, y: np.ndarray, containers: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The units that have a class, with their classes and containers."""
+    classes = majority(units, y)
+    labelled = np.flatnonzero(classes >= 0)
+    return labelled, classes[labelled], majority(units, containers)[labelled]
+
+
+def _as_runs(units: np.ndarray, y: np.ndarray, containers: np.ndarray) -> np.ndarray:
+    """The run of each epoch. A unit without a class joins the run before it."""
+    labelled, classes, sequences = _sequence(units, y, containers)
+    runs = pd.Series(number_runs(classes, sequences), labelled).reindex(range(units.max() + 1))
+    own = majority(units, containers)
+    runs = runs.groupby(own).ffill().groupby(own).bfill()
+    return group_codes(pd.DataFrame({"container": own, "run": runs}), ["container", "run"])[units]
+
+
+def _blocks(table: pd.DataFrame, y: np.ndarray) -> np.ndarray:
+    trials, recordings = group_codes(table, COLUMNS["trial"]), group_codes(table, ["recording"])
+    marked = marked_blocks(table)
+    if marked is not None and is_constant_in(marked, y):
+        is_in_runs = come_in_runs(*_sequence(marked, y, recordings)[1:])
+        return _as_runs(marked, y, recordings) if is_in_runs else marked
+    if marked is not None and _found(table, y) == "trial":
+        return marked
+    return _as_runs(trials, y, recordings)
+
+
+def _block_lots(
+    blocks: np.ndarray, y: np.ndarray, recordings: np.ndarray, subjects: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """If each subject has one order of blocks in all recordings, it was drawn only once."""
+    labelled, classes, sequences = _sequence(blocks, y, recordings)
+    orders = pd.Series(classes).groupby(sequences).agg(tuple)
+    if orders.groupby(majority(recordings, subjects)[orders.index]).nunique().max() > 1:
+        return blocks, recordings
+    places = np.full(blocks.max() + 1, -1)
+    places[labelled] = pd.Series(sequences).groupby(sequences).cumcount()
+    lots = pd.DataFrame({"subject": subjects, "place": places[blocks]})
+    return group_codes(lots, ["subject", "place"]), subjects
+
+
+def _joined_recordings(
+    units: np.ndarray, y: np.ndarray, subjects: np.ndarray, order: np.ndarray
+) -> np.ndarray:
+    """A subject's files of one class may have been recorded in one go, and are then one unit."""
+    rows = pd.DataFrame({"subject": subjects, "order": order, "unit": units})
+    if len(np.unique(subjects[y >= 0])) >= MANY_SUBJECTS:
+        return group_codes(rows.assign(y=majority(units, y)[units]), ["subject", "y"])
+    rows["order"] = rows.groupby("unit").order.transform("min")
+    units = group_codes(rows, ["subject", "order", "unit"])
+    if not np.isnan(order[y >= 0]).any() and come_in_runs(*_sequence(units, y, subjects)[1:]):
+        return _as_runs(units, y, subjects)
+    return units

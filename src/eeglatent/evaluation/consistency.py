@@ -1,0 +1,88 @@
+"""The score of a study without a target: do an epoch's two halves resemble each other?"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import stats
+
+from eeglatent.encoder.bundle import Bundle
+from eeglatent.epochs.batches import Examples
+from eeglatent.epochs.rows import evenly
+from eeglatent.epochs.splitting import TRAIN, VALIDATION
+from eeglatent.epochs.store import EpochStore
+from eeglatent.evaluation import chance, controls, intervals
+from eeglatent.evaluation.embedding import embed_store
+from eeglatent.evaluation.probe import standardise
+
+CHANCE = 0.5
+MAX_ROWS = 1000
+
+#: The features of one half of some rows.
+OfHalf = Callable[[np.ndarray, slice], np.ndarray]
+
+
+def of_encoder(
+    bundle: Bundle, store: EpochStore, part: str = VALIDATION, tries: int = 1
+) -> intervals.Estimate:
+    def embedded(rows: np.ndarray, half: slice) -> np.ndarray:
+        keep = np.zeros(store.signals.shape[2], dtype=bool)
+        keep[half] = True
+        return embed_store(bundle, store, rows, lambda x: x * keep)
+
+    return _consistency(embedded, store, part, tries)
+
+
+def of_classical(store: EpochStore) -> Iterator[tuple[str, intervals.Estimate]]:
+    plain = Examples(store.signals, store.rows(TRAIN), lambda x, _: store.scaler(x))
+    for name, feature in controls.feature_maps(store, plain).items():
+
+        def computed(rows: np.ndarray, half: slice, of: controls.Feature = feature) -> np.ndarray:
+            batches = Examples(store.signals, rows, plain.scale).scaled()
+            return np.concatenate([of(x[..., half]) for x in batches])
+
+        yield name, _consistency(computed, store, VALIDATION, 1)
+
+
+def p_value(estimate: intervals.Estimate) -> float:
+    """Student's test against chance, over the units of the interval, times the tries."""
+    count, error = len(estimate.jackknifed), chance.standard_error(estimate.jackknifed)
+    if count < 2:
+        return 1.0
+    if error < 1e-9:  # all units agree, so only their signs can be counted
+        p = 0.5**count if estimate.accuracy > CHANCE else 1.0
+    else:
+        p = float(stats.t.sf((estimate.accuracy - CHANCE) / error, count - 1))
+    return min(1.0, p * estimate.tries)
+
+
+def _consistency(of_half: OfHalf, store: EpochStore, part: str, tries: int) -> intervals.Estimate:
+    """How often a held-out epoch's first half lies nearer to its own second half than another's.
+
+    The other is from the same recording, so knowing who wore the cap does not help, and shares
+    no signal with the epoch. Training epochs serve only as such others.
+    """
+    design, held = store.design, evenly(store.rows(part), MAX_ROWS)
+    recordings, spans = design.groups("recording"), design.spans
+    others = store.rows(TRAIN)[np.isin(recordings[store.rows(TRAIN)], recordings[held])]
+    rows = np.union1d(held, evenly(others, MAX_ROWS))
+    middle = max(1, int(store.table.n_samples.iloc[rows].quantile(0.25)) // 2)
+    halves = [of_half(rows, half) for half in (slice(middle), slice(middle, 2 * middle))]
+    wins = {}
+    for own in (np.flatnonzero(recordings[rows] == n) for n in np.unique(recordings[held])):
+        first, second = (standardise(z[own], np.arange(len(own))) for z in halves)
+        second /= np.linalg.norm(second, axis=1, keepdims=True) + 1e-12
+        for place in np.flatnonzero(np.isin(rows[own], held)):
+            similarity, row = second @ first[place], rows[own][place]
+            rivals = similarity[~spans.near(rows[own], row[None], 0)]
+            if len(rivals):
+                wins[row] = np.mean(np.sign(similarity[place] - rivals) + 1) / 2
+    if not wins:
+        return intervals.Estimate(CHANCE, "trials", np.array([CHANCE]), 1.0, tries)
+    outcomes, trials = (
+        np.array(list(wins.values())),
+        design.groups("trial"),
+    )
+    units, over = intervals.interval_units(store, np.array(list(wins)), trials, "trial", False)
+    sums, counts = np.bincount(units, outcomes), np.bincount(units)
+    jackknifed = (sums.sum() - sums) / np.maximum(counts.sum() - counts, 1)
+    return intervals.Estimate(float(outcomes.mean()), over, jackknifed, 1.0, tries)

@@ -1,0 +1,160 @@
+"""From scores and their controls to a status for each label."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from eeglatent.epochs.splitting import TEST
+from eeglatent.evaluation import chance
+from eeglatent.evaluation.confounds import PADDING, TIME, fixed_place
+from eeglatent.evaluation.protocols import POOLED
+from eeglatent.evaluation.questions import Exam
+from eeglatent.evaluation.scoring import Score
+
+DECODABLE, NOT_DECODABLE = "decodable", "not decodable"
+CONFOUNDED, UNTESTABLE = "confounded", "untestable"
+#: Time could explain a score if it reaches this share of the score's margin over chance.
+TIME_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Evidence:
+    scores: list[Score]
+    alpha: float
+    #: By label: its level, and words for a class that always comes first or last.
+    levels: Mapping[str, str] = field(default_factory=dict)
+    fixed_places: Mapping[str, str | None] = field(default_factory=dict)
+    #: The target, if the split puts one of its blocks, recordings or subjects in several parts.
+    divided: str | None = None
+
+    @classmethod
+    def of(cls, scores: list[Score], exam: Exam) -> "Evidence":
+        design = exam.store.design
+        labels = {name: own for name, own in exam.labels.items() if name in design.levels}
+        target = labels.get(design.target or "")
+        return cls(
+            scores,
+            exam.settings.alpha,
+            {name: level.name for name, level in design.levels.items()},
+            {name: fixed_place(design, label) for name, label in labels.items()},
+            design.target if target and target.test_labellings is None else None,
+        )
+
+    def all(self, kind: str, label: str, protocol: str) -> list[Score]:
+        return [s for s in self.scores if (s.kind, s.label, s.protocol) == (kind, label, protocol)]
+
+    def best(
+        self, kind: str, label: str, protocol: str, features: str | None = None
+    ) -> Score | None:
+        found = [s for s in self.all(kind, label, protocol) if features in {None, s.features}]
+        return max(found, key=lambda score: score.accuracy, default=None)
+
+    def is_real(self, score: Score | None) -> bool:
+        return score is not None and score.p <= self.alpha
+
+    def corrected_p(self, score: Score) -> float:
+        """Allowing for the choice among models, which the test part had no say in.
+
+        A sweep's winner has its p multiplied by its tries. Another model is held against the
+        best of all models under each permutation.
+        """
+        if score.protocol != POOLED:
+            return score.p
+        if score.tries > 1:
+            return min(1.0, score.p * score.tries)
+        margins = [s.permuted - s.chance for s in self.all("encoder", score.label, POOLED)]
+        return chance.p_value(np.r_[score.accuracy - score.chance, np.max(margins, axis=0)[1:]])
+
+
+@dataclass(frozen=True)
+class Finding:
+    label: str
+    level: str
+    status: str
+    reasons: list[str]  # why it is confounded or untestable
+    score: Score | None = None
+    p: float | None = None
+    rivals: Mapping[str, Score] = field(default_factory=dict)  # untrained and classical
+
+    @property
+    def beats_controls(self) -> bool:
+        if self.status != DECODABLE or self.score is None:
+            return False
+        return all(self.score.minus(rival).low > 0 for rival in self.rivals.values())
+
+    def plain(self) -> dict[str, Any]:
+        own, row = self.score, self.score.row() if self.score else {}
+        return {
+            "status": self.status,
+            "level": self.level,
+            "reasons": self.reasons,
+            "score": row.get("accuracy"),
+            **{key: row.get(key) for key in ("protocol", "chance", "low", "high")},
+            "p": self.p,
+            "uncorrected_p": row.get("p"),
+            "units": own and own.n_units,
+            "differences": {
+                kind: {"features": rival.features, **own.minus(rival)._asdict()}
+                for kind, rival in self.rivals.items()
+                if own
+            },
+            "beats_controls": self.beats_controls,
+        }
+
+
+def examine(evidence: Evidence, model: str, label: str, protocol: str) -> Finding:
+    own, level = (
+        evidence.best("encoder", label, protocol, model),
+        evidence.levels.get(label, "trial"),
+    )
+    if own is None:
+        reason = f"too few to test: too few {level}s of each class to train on some and test others"
+        if protocol == TEST and label in evidence.fixed_places:
+            reason = "too few to test: the test part lacks a second class; raise split.test"
+        return Finding(label, level, UNTESTABLE, [reason])
+    rivals = {
+        "untrained": evidence.best("untrained", label, protocol, model),
+        "classical": evidence.best("classical", label, protocol),
+    }
+    p, least_p = evidence.corrected_p(own), own.least_p * (own.tries if protocol == POOLED else 1)
+    status, reasons = NOT_DECODABLE, []
+    if least_p > evidence.alpha:
+        status, reasons = UNTESTABLE, [_too_few(own, level, least_p)]
+    elif p <= evidence.alpha:
+        reasons = _confounds(evidence, own)
+        status = CONFOUNDED if reasons else DECODABLE
+    if protocol == TEST and label == evidence.divided:
+        reasons.append(f"the model trained on the {level}s that test it; set split.by to auto")
+        status = CONFOUNDED if status in {DECODABLE, CONFOUNDED} else UNTESTABLE
+    return Finding(label, level, status, reasons, own, p, {k: v for k, v in rivals.items() if v})
+
+
+def _too_few(score: Score, level: str, least_p: float) -> str:
+    where = " in the test part" if score.protocol == TEST else ""
+    tries = f" for the best of {score.tries}" if score.tries > 1 and not where else ""
+    return (
+        f"too few to test: {score.n_units} {level}s{where} allow no p under "
+        f"{min(least_p, 1):.3f}{tries}"
+    )
+
+
+def _confounds(evidence: Evidence, own: Score) -> list[str]:
+    label, found = own.label, []
+    if place := evidence.fixed_places.get(label):
+        found.append(place)
+    time = evidence.best("confound", label, POOLED, TIME)
+    if time and evidence.is_real(time) and keeps(time, own) >= TIME_SHARE:
+        found.append(f"time alone reaches {time.accuracy:.2f}")
+    if evidence.is_real(evidence.best("confound", label, POOLED, PADDING)):
+        found.append("padding gives it away")
+        if cut := evidence.best("cut", label, own.protocol, own.features):
+            words = "padding gives it away" if evidence.is_real(cut) else "explained by padding"
+            found[-1] = f"{words} ({own.accuracy:.2f} padded, {cut.accuracy:.2f} cut to one length)"
+    return found
+
+
+def keeps(part: Score, whole: Score) -> float:
+    """One score's margin over chance, as a share of another's."""
+    return (part.accuracy - part.chance) / max(whole.accuracy - whole.chance, 1e-9)
