@@ -13,16 +13,23 @@ dataset:
   include: ['*']                # Read only files whose path matches one of these wildcards.
   exclude: []                   # Leave out files whose path matches one of these wildcards.
   subjects: []                  # Read only these subjects; empty for all.
-  pattern: null                 # Regex on the path. Groups subject, session and run name those; others are labels.
+  formats: ['*']                # The formats to look for; '*' for all.
+  layout: null                  # What the parts of a path mean, as in '{group}_*/{subject}.mat'.
+  pattern: null                 # Or a regex on the path. Groups other than subject, session and run are labels.
+  participants: null            # A table in the folder, with a row for each subject or file.
+  participant_labels: []        # Its columns that become labels.
   unit: V                       # kV, V, mV, uV or nV: what the reader's numbers are in; auto judges by amplitude.
   drop_channels: []             # Channels to leave out.
-  events_from: auto             # sidecar, annotations, stim or none; auto takes the first that has events.
+  keep_channels: []             # Lines that are EEG, whatever they look like.
+  montage: null                 # One of MNE's montages, for a cap without 10-05 names.
+  events_from: auto             # sidecar, annotations, stim, comments, states or none; auto tries the first three.
   skip_bad_files: false         # Go on without recordings that cannot be read or cleaned.
   copy_limit_gb: 2.0            # Larger data stays where it is, and only its hashes are versioned.
   sfreq: null                   # Tables and arrays: sampling rate in Hz.
-  channels: []                  # Tables: the columns to read. Arrays: the channels' names.
-  marker: null                  # Tables and arrays: the column or key of the event codes.
+  channels: []                  # The lines to read; or, where they have no names, their names.
+  marker: null                  # The line, column or key of the event codes, or several; or a column of events.tsv.
   signal_key: null              # Arrays: the key of the signal.
+  cnt_format: auto              # Neuroscan CNT: int16 or int32 samples, where the header does not tell.
   bath_signals: auto            # Bath: raw (.fdt) or preprocessed (FIF); auto prefers raw.
   moabb_options: {}             # MOABB: arguments of the dataset's class.
   simulation:                   # The simulated study.
@@ -44,10 +51,13 @@ events:
     - {regex: 'perception/(?P<modality>audio)/(?P<concept>\w+)', labels: {state: perception}, length_s: 2.0}
     - {regex: 'imagination/(?P<modality>\w+)/(?P<concept>\w+)', labels: {state: imagination}, length_s: 4.0, same_trial: true}
   target: concept               # The label that ranks models; null for the first.
+  columns: []                   # Columns of events.tsv that become labels.
+  until_next: false             # Each event lasts until the next, and is filled with epochs.
   block_marker: null            # Regex for the event that starts a block.
 
 # What is done to each recording, in this order.
 cleaning:
+  channels: shared              # Clean each recording's own channels, or only the shared ones, which the study keeps.
   sfreq: 128.0                  # Resample to this rate; null keeps the rate.
   resampler: polyphase          # polyphase, a piece at a time; or MNE's fft, which loads the whole recording.
   notch_hz: 50.0                # Mains frequency; null for no notch.
@@ -55,6 +65,7 @@ cleaning:
   lowpass_hz: 40.0              # Upper edge of the band; null for none.
   flat_ratio: 0.05              # A second this much quieter than the rest is flat; 0 turns the test off.
   reference: robust             # robust (PyPREP, with interpolation), average or none.
+  bad_channel_tests: adapted    # pyprep for its own thresholds; adapted fits them to a sparse cap.
   ransac: true                  # PyPREP also tests each channel against its neighbours.
   max_bad_share: 0.3            # Most channels that may be interpolated.
   over_limit: warn              # With more bad channels: warn and interpolate none, or stop.
@@ -77,7 +88,8 @@ epochs:
 
 # Training, validation and test parts.
 split:
-  by: trial                     # What stays whole on one side: trial, recording or subject.
+  by: auto                      # What stays whole: trial, block, recording, session or subject; auto by the target.
+  levels: {}                    # What a label belongs to, where the level found is wrong, such as {task: block}.
   validation: 0.09              # Share for validation.
   test: 0.1                     # Share for the test, which decides nothing.
   seed: 0                       # Seed of the split.
@@ -152,7 +164,7 @@ models:
     fast_layers: true
   concord:
     training: {}
-    adapt_by: recording
+    adapt_by: auto
     peak_axes: 48
     covariance_axes: 48
     evoked_axes: 160
@@ -231,6 +243,10 @@ evaluation:
 report:
   projections: [tsne, umap]     # Maps of the embeddings: tsne, umap, both or neither.
   max_points: 400               # Most epochs on a map.
+
+# Where the models are registered in MLflow.
+registry:
+  name: eeg-encoder             # The registered model. Give each study on a shared server its own.
 
 # Where work runs. No stage reruns when this changes.
 compute:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.sources.channels import read_sidecar
-from eeglatent.sources.events import read_events_table
+from eeglatent.sources.event_tables import read_events_table
 from eeglatent.sources.head import Head
 
 

@@ -9,7 +9,7 @@ from studies import read_all, store_of
 
 from eeglatent import InputError
 from eeglatent.config.presets import read_description
-from eeglatent.sources.download import BATH_SAMPLES
+from eeglatent.sources.datasets.download import BATH_SAMPLES
 
 BATH = read_description("bath")
 MISNAMED = "derivatives/fdt_files/sub13_sess-01/sub12_sess01.fdt"

@@ -164,9 +164,9 @@ def test_adding_a_recording_cleans_only_that_one(tmp_path, capsys):
     assert (data / "a_raw.fif").read_bytes() == original
 
     broken = writers.pulsed(seed=2)
-    broken[0, 5] = np.nan
+    broken[:, :] = 0
     broken.save(data / "a_raw.fif", overwrite=True)
-    with pytest.raises(InputError, match=r"a_raw\.fif: channel Fz has NaN"):
+    with pytest.raises(InputError, match=r"a_raw\.fif: is flat"):
         run_stages(study, "ingest", "preprocess")
     run_stages(edit(study, {"dataset": {"skip_bad_files": True}}), "preprocess")
     assert [path.name[0] for path in study.clean.glob("*.fif")] == ["b"]

@@ -114,7 +114,7 @@ def test_the_repository_is_the_study_that_init_makes(tmp_path):
 def test_each_section_reaches_a_stage():
     stages = [stage.get("do", stage) for stage in read_yaml(ROOT / "dvc.yaml")["stages"].values()]
     watched = {key for stage in stages for key in stage.get("params", [])}
-    assert set(Params.model_fields) - watched == {"format", "compute"}
+    assert set(Params.model_fields) - watched == {"format", "compute", "registry"}
 
 
 @pytest.mark.parametrize(

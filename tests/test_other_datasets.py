@@ -14,7 +14,7 @@ from eeglatent import InputError
 from eeglatent.config.presets import read_description
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import import_extra
-from eeglatent.sources.mindbigdata import CHANNELS
+from eeglatent.sources.datasets.mindbigdata import CHANNELS
 
 
 def test_bids(tmp_path):

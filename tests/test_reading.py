@@ -10,8 +10,8 @@ from studies import as_recording, read_all, store_of
 from eeglatent import InputError
 from eeglatent.config.data import Dataset
 from eeglatent.config.params import read_params
-from eeglatent.sources import arrays
 from eeglatent.sources.channels import placed
+from eeglatent.sources.formats import arrays
 from eeglatent.sources.survey import survey
 
 
@@ -155,7 +155,7 @@ def test_all_problems_of_a_folder_are_listed_together(tmp_path, cli):
     assert (status, (tmp_path / "study").exists(), "Traceback" in errors) == (2, False, False)
     for words in [
         "a.eeg: is missing",
-        "fdt.fdt",
+        "Likewise 1 more: data/fdt.fdt",
         "b.edf: is the same recording as a.edf",
         "datalad get",
         "pickled",
@@ -166,17 +166,10 @@ def test_all_problems_of_a_folder_are_listed_together(tmp_path, cli):
     assert cli("init", tmp_path / "study", "--data", data, "--skip-bad-files")[0] == 0
 
 
-def test_nan_samples_are_named(tmp_path):
-    raw = writers.pulsed()
-    raw["Pz", 768] = np.nan
-    with pytest.raises(InputError, match=r"channel Pz has NaN.*3\.0 s.*drop_channels"):
-        store_of(tmp_path, [as_recording(raw)])
-
-
 def test_arrays_take_their_keys_and_rate_from_the_description(tmp_path, monkeypatch):
     np.savez(tmp_path / "a.npz", brain=writers.microvolts(), cue=writers.markers())
-    with pytest.raises(InputError, match="its keys are: brain, cue"):
-        read_all(tmp_path)
+    with pytest.raises(InputError, match="no key 'mind'; its keys are: brain, cue"):
+        read_all(tmp_path, signal_key="mind")
     described = {"signal_key": "brain", "marker": "cue", "sfreq": 256, "channels": writers.NAMES}
     (recording,) = read_all(tmp_path, **described)
     assert (recording.raw.ch_names, len(recording.events)) == (writers.NAMES, 4)

@@ -8,7 +8,7 @@ from studies import read_all
 
 from eeglatent import InputError
 from eeglatent.sources import tables
-from eeglatent.sources.events import read_events_table
+from eeglatent.sources.event_tables import read_events_table
 from eeglatent.text import write_csv
 
 EVENTS = "onset,duration,trial_type\n0.5,0,left hand\n12.25,1.5,2\n"
@@ -64,7 +64,6 @@ def test_a_signal_table_as_people_save_it(tmp_path, form):
         ("onset;trial_type\n1.234,5;a\n", "thousands separator"),
         ("onset\ttrial_type\n12\ta\n1,234\tb\n", "thousands separator"),
         ("onset,trial_type\n1,a\nTotal,2\n", "line 3: column 'onset' holds 'Total'"),
-        ("onset,trial_type\n1,a\n,b\n", "line 3"),
         ("start,trial_type\n1,a\n", "no column 'onset'; its columns are: start, trial_type"),
         ("onset,Onset,trial_type\n1,2,a\n", "two columns"),
         ('onset,trial_type\n1,"a\n2,b\n', "quotation marks"),
@@ -119,8 +118,8 @@ def test_a_gap_in_the_time_stamps_is_a_break(tmp_path):
 
 def test_codes_under_an_unknown_name_never_enter_the_signal(tmp_path):
     writers.table().rename(columns={"Marker": "Reiz"}).to_csv(tmp_path / "a.csv", index=False)
-    with pytest.raises(InputError, match="'Reiz' looks like event codes"):
-        read_all(tmp_path)
+    (recording,) = read_all(tmp_path)
+    assert (recording.raw.ch_names, recording.left_out) == (writers.NAMES, {"Reiz": "event codes"})
     assert len(read_all(tmp_path, marker="reiz")[0].events) == 4
 
 

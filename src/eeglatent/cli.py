@@ -4,7 +4,6 @@ import atexit
 import gc
 import importlib
 import os
-import shlex
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -30,8 +29,28 @@ DatasetOption = Annotated[
     str | None,
     Option(
         help="simulated, files, bids, bath, physionet, ssvep-exoskeleton, muse, mindbigdata, "
-        "moabb:<Class>, or your own FILE.yaml."
+        "moabb:<Class>, or your own FILE.yaml. Default: as recognised."
     ),
+]
+LayoutOption = Annotated[
+    str | None,
+    Option(help="What the paths mean, as in '{group}_*/{subject}.mat'. Default: a guess."),
+]
+RateOption = Annotated[float | None, Option(help="The sampling rate in Hz, where files lack it.")]
+ChannelsOption = Annotated[
+    list[str] | None,
+    Option(metavar="A,B,...", help="The lines to read; or, where they have no names, their names."),
+]
+KeepOption = Annotated[
+    list[str] | None,
+    Option(metavar="A,B,...", help="Lines to put back, which were taken for no EEG."),
+]
+TargetOption = Annotated[
+    str | None, Option(help="The label that ranks models, or a column of participants or events.")
+]
+SetOption = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Any key of params.yaml, as in epochs.length_s=2."),
 ]
 
 
@@ -68,11 +87,20 @@ def init(
     skip_bad_files: Annotated[
         bool, Option("--skip-bad-files", help="Go on without recordings that cannot be read.")
     ] = False,
+    layout: LayoutOption = None,
+    sfreq: RateOption = None,
+    channels: ChannelsOption = None,
+    keep_channels: KeepOption = None,
+    target: TargetOption = None,
+    settings: SetOption = None,
 ) -> None:
     """Make a study for `dvc repro`; simulated, without --data."""
-    from eeglatent.commands import initialising
+    from eeglatent.commands import describing, initialising
 
-    initialising.init(folder, dataset, data, recipe, skip_bad_files)
+    flags = describing.Flags(
+        layout, sfreq, channels or (), keep_channels or (), target, settings or ()
+    )
+    initialising.init(folder, dataset, data, recipe, skip_bad_files, flags)
 
 
 @app.command()
@@ -80,11 +108,20 @@ def inspect(
     path: Annotated[Path, Argument(help="A folder or a file.")],
     dataset: DatasetOption = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    layout: LayoutOption = None,
+    sfreq: RateOption = None,
+    channels: ChannelsOption = None,
+    keep_channels: KeepOption = None,
+    target: TargetOption = None,
+    settings: SetOption = None,
 ) -> None:
-    """Show the recordings, events and problems in a folder."""
-    from eeglatent.commands import inspecting
+    """Show what a folder holds, the study that it would give, and its problems."""
+    from eeglatent.commands import describing, inspecting
 
-    inspecting.inspect(path, dataset, as_json)
+    flags = describing.Flags(
+        layout, sfreq, channels or (), keep_channels or (), target, settings or ()
+    )
+    inspecting.inspect(path, dataset, as_json, flags)
 
 
 @app.command(context_settings={"allow_extra_args": True})
@@ -97,14 +134,14 @@ def download(
     ] = None,
 ) -> None:
     """Fetch a public dataset. Run it again to resume."""
-    from eeglatent.sources.download import Download
-    from eeglatent.terminal import say
+    from eeglatent.sources.datasets.download import Download
+    from eeglatent.terminal import quoted, say
 
     numbers = " ".join([*(subjects or []), *context.args]).replace(",", " ").split()
     plan = Download.plan(name, numbers)
     say(f"{name}: {len(plan.subjects)} subject(s), about {plan.n_bytes / 1e9:.2f} GB.")
     plan.fetch(folder)
-    say(f"Next: eeglatent init study --dataset {name} --data {shlex.quote(str(folder))}")
+    say(f"Next: eeglatent init study --dataset {name} --data {quoted(folder)}")
 
 
 @app.command()
@@ -139,18 +176,17 @@ def promote(
     study: StudyOption = None,
 ) -> None:
     """Make a version the champion, or roll back to one."""
-    from eeglatent.tracking.loading import open_registry, reference_in
+    from eeglatent.tracking import loading
 
-    registry = open_registry(study)
-    registry.location.repair_paths()
-    chosen = registry.promote_by_hand(reference_in(version) or version)
+    chosen = loading.promote(version, study)
     print(f"Version {chosen.number} ({chosen.tags['name']}) is champion.")
 
 
 @app.command()
 def embed(
     model: Annotated[
-        str, Argument(help="eeg-encoder@champion, eeg-encoder/3 or a bundle's folder.")
+        str,
+        Argument(help="eeg-encoder@champion, eeg-encoder/3 (or your registry.name), or a folder."),
     ],
     inputs: Annotated[list[Path], Argument(metavar="INPUT...", help="Recordings, or folders.")],
     out: Annotated[Path, Option(help="A .parquet, .csv or .npz file.")],
@@ -181,7 +217,8 @@ def stage(name: str, arguments: Annotated[list[str] | None, Argument()] = None) 
     if name not in (known := ["check", *STAGES]):
         raise InputError(f"There is no stage '{name}'. {suggestion(name, known)}")
     study = Study.find(Path.cwd())  # DVC chose the folder; EEGLATENT_STUDY has no say here
-    _import_for_good(f"eeglatent.stages.{name}").run(study, *arguments or [])
+    module = _import_for_good(f"eeglatent.stages.{name}")
+    getattr(module, "main", module.run)(study, *arguments or [])
 
 
 def _import_for_good(module: str) -> ModuleType:
@@ -196,6 +233,9 @@ def _import_for_good(module: str) -> ModuleType:
 
 
 def main() -> None:
+    from eeglatent.terminal import escape_unprintable
+
+    escape_unprintable()
     arguments = [argument for argument in sys.argv[1:] if argument != "--debug"]
     if len(arguments) < len(sys.argv) - 1:
         os.environ["EEGLATENT_DEBUG"] = "1"  # so that it reaches the stages of `dvc repro` too

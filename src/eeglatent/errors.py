@@ -2,15 +2,28 @@
 
 import difflib
 import importlib
+import re
 from collections.abc import Iterable, Sequence
 from types import ModuleType
 
 #: What each optional extra installs.
-EXTRAS = {"cluster": "dask[distributed]", "download": "openneuro-py", "moabb": "moabb"}
+EXTRAS = {
+    "ant": "antio",
+    "cluster": "dask[distributed]",
+    "download": "openneuro-py",
+    "moabb": "moabb",
+}
+#: What differs between messages of one cause: quoted text, lists, names of files, and numbers.
+_PARTICULARS = re.compile(r"'[^']*'|\([^)]*\)|(?:[\w-]+, )+[\w-]+|\S+\.\w{2,4}\b|\w*\d[\w.]*")
+_CODE = re.compile(r"[=`]|\w\(|Traceback|line \d|array|shape|literal|unpack|convert|object|buffer")
 
 
 class InputError(ValueError):
     """Bad input. The message names the file, the cause and the remedy."""
+
+
+class NoSignalError(InputError):
+    """A table or an array holds no recording. Beside real ones, it is passed over."""
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
@@ -27,6 +40,33 @@ def suggestion(word: object, known: Iterable[str]) -> str:
     if close:
         return f"Did you mean '{by_lower[close[0]]}'?"
     return f"Choose from: {listing(by_lower.values(), most=30)}."
+
+
+def by_cause(messages: Iterable[str], most: int = 12) -> list[str]:
+    """Messages of the form `file: cause`, with one line for all that share a cause."""
+    groups: dict[str, list[tuple[str, str]]] = {}
+    for message in messages:
+        place, _, cause = message.partition(": ")
+        kind = _PARTICULARS.sub("", cause) or message
+        groups.setdefault(kind, []).append((place, message))
+    lines = []
+    for (_, first), *others in sorted(groups.values(), key=len, reverse=True):
+        names = listing(("/".join(re.split(r"[/\\]", place)[-2:]) for place, _ in others), 2)
+        lines.append(f"{first} Likewise {len(others)} more: {names}." if others else first)
+    if len(lines) > most:
+        lines[most:] = [f"And {len(lines) - most} other causes."]
+    return lines
+
+
+def plain_cause(error: Exception) -> str:
+    """The first sentence of a library's error, unless it speaks of code and not of the file."""
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    sentence = re.split(r"(?<=\w)\.\s|\n", str(error).strip())[0].rstrip(".")
+    is_worded = type(error) in {ValueError, RuntimeError, OSError, NotImplementedError}
+    if is_worded and len(sentence.split()) > 2 and not _CODE.search(sentence):
+        return f"{sentence:.200}"
+    return "it is damaged, or not what its suffix says"
 
 
 def raise_together(heading: str, problems: Sequence[str], remedy: str = "") -> None:

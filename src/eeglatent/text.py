@@ -12,14 +12,19 @@ from eeglatent.files import atomic
 if TYPE_CHECKING:
     import pandas as pd
 
+UNDECODED = "\ufffd"
+
 
 @contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
-    """Open UTF-8, UTF-16 or UTF-32. A legacy code page cannot be told, so it is refused."""
+def open_text(path: Path, lenient: bool = False) -> Iterator[TextIO]:
+    """Open UTF-8, UTF-16 or UTF-32. A legacy code page cannot be told, so it is refused.
+
+    `lenient` gives UNDECODED for such a byte, and leaves the refusal to whoever needs that text.
+    """
     try:
         with path.open("rb") as binary:
             encoding = _encoding(binary.read(4))
-        with path.open(encoding=encoding) as file:
+        with path.open(encoding=encoding, errors="replace" if lenient else "strict") as file:
             yield file
     except UnicodeDecodeError as error:
         raise InputError(

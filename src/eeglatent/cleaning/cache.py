@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import Any
 
 import mne
-import pandas as pd
 
 from eeglatent.cleaning.pipeline import Quality, clean
 from eeglatent.config.data import Cleaning, Dataset
 from eeglatent.errors import InputError
 from eeglatent.files import atomic
 from eeglatent.records import digest, read_record, write_record
-from eeglatent.sources.events import event_table
+from eeglatent.sources.event_tables import event_table
 from eeglatent.sources.reading import open_recording
 from eeglatent.sources.recording import Recording, Source
 from eeglatent.terminal import quietly
@@ -25,6 +24,7 @@ INDEX = "index.json"
 CHOOSING = {
     *("name", "path", "credit", "include", "exclude", "subjects", "pattern"),
     *("skip_bad_files", "copy_limit_gb", "simulation", "moabb_options"),
+    *("formats", "layout", "participants", "participant_labels"),
 }
 
 
@@ -37,11 +37,12 @@ class Job:
     settings: Cleaning
     inputs: str
     folder: Path
+    channels: tuple[str, ...] = ()  # the only ones to clean; empty for all
 
     @property
     def key(self) -> str:
         reading = self.dataset.model_dump(mode="json", exclude=CHOOSING)
-        return digest(self.inputs, reading, self.settings.plain())
+        return digest(self.inputs, reading, self.settings.plain(), self.channels)
 
     @property
     def stem(self) -> str:
@@ -59,6 +60,8 @@ class Job:
         """Clean and store. Returns the recording's name and, if it is unusable, the reason."""
         try:
             opened = open_recording(self.source, self.dataset)
+            if self.channels:
+                opened.keep_channels(list(self.channels), "some recordings lack it")
             recording, quality = clean(opened, self.settings, self.dataset.unit)
         except InputError as error:
             return self.source.name, str(error)
@@ -92,7 +95,9 @@ def _annotated(recording: Recording) -> mne.io.BaseRaw:
     return raw.set_annotations(marks)
 
 
-def write_index(folder: Path, done: list[Job], skipped: list[str]) -> None:
+def write_index(
+    folder: Path, done: list[Job], skipped: list[str], started: dict[str, int | None]
+) -> None:
     """List the cleaned recordings, and remove the files of any others."""
     wanted = {path for job in done for path in _paths(folder, job.stem)}
     for path in set(folder.iterdir()) - wanted:
@@ -100,7 +105,10 @@ def write_index(folder: Path, done: list[Job], skipped: list[str]) -> None:
     index = {
         "dataset": done[0].dataset.model_dump(mode="json", exclude={"path"}),
         "cleaning": done[0].settings.plain(),
-        "recordings": [{"stem": job.stem, "fields": job.source.fields} for job in done],
+        "recordings": [
+            {"stem": job.stem, "fields": job.source.fields, "started": started[job.source.name]}
+            for job in done
+        ],
         "skipped": skipped,
     }
     write_record(folder / INDEX, index, FORMAT)
@@ -115,9 +123,11 @@ def read_clean(folder: Path) -> tuple[dict[str, Any], list[tuple[Recording, Qual
         record = read_record(path, FORMAT)
         with quietly("mne"):
             raw = mne.io.read_raw_fif(signal)
-        found = pd.DataFrame(record["events"])
-        events = event_table(found.onset_s, found.duration_s, found.event)
+        found = record["events"]
+        events = event_table(
+            found.pop("onset_s"), found.pop("duration_s"), found.pop("event"), found
+        )
         source = Source(Path(), record["recording"], fields=entry["fields"])
         recording = Recording(source, raw, events, record["bad_spans"], record["joins"], {}, [])
-        recordings.append((recording, record["quality"]))
+        recordings.append((recording, record["quality"] | {"started": entry.get("started")}))
     return index, recordings

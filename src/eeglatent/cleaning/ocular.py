@@ -8,7 +8,7 @@ import numpy as np
 from eeglatent.cleaning.spans import excerpt
 from eeglatent.config.data import Cleaning
 from eeglatent.errors import listing
-from eeglatent.sources.channels import standard_name
+from eeglatent.sources.channels import on_the_cap, standard_name
 from eeglatent.sources.recording import Recording
 
 MIN_RANK = 8
@@ -24,14 +24,15 @@ def remove_ocular(
 ) -> tuple[list[dict[str, Any]], str]:
     """Remove components in place. Returns each one's correlation and pattern, and a sentence."""
     raw = recording.raw
-    eyes = [name for name in map(standard_name, settings.eye_channels) if name in raw.ch_names]
+    cap = on_the_cap(raw.info)
+    eyes = [name for name in map(standard_name, settings.eye_channels) if name in cap]
     if not settings.ica:
         return [], "ICA is turned off."
     if not eyes:
         return [], f"No ICA: there is no eye channel ({listing(settings.eye_channels)})."
     if len(fit_on) < MIN_SECONDS * recording.sfreq:
         return [], f"No ICA: it needs {MIN_SECONDS} s of signal."
-    part = excerpt(raw, fit_on, raw.ch_names)
+    part = excerpt(raw, fit_on, cap)
     variances = np.linalg.eigvalsh(np.cov(part.get_data()).reshape(len(part.ch_names), -1))
     rank = int(np.sum(variances > 1e-8 * variances[-1]))
     if rank < MIN_RANK:
@@ -46,7 +47,8 @@ def remove_ocular(
     chosen = sorted(int(i) for i in outliers if correlation[i] >= MIN_CORRELATION)
     for start in range(0, raw.n_times if chosen else 0, PIECE_SAMPLES):
         ica.apply(raw, exclude=chosen, start=start, stop=min(start + PIECE_SAMPLES, raw.n_times))
-    patterns = ica.get_components().T
+    patterns = np.zeros((count, len(raw.ch_names)))
+    patterns[:, [raw.ch_names.index(name) for name in cap]] = ica.get_components().T
     removed = [{"correlation": correlation[i], "pattern": patterns[i].round(4)} for i in chosen]
     return removed, (
         f"ICA with {count} components (rank {rank}): removed {len(chosen)} "

@@ -22,7 +22,7 @@ Quality = dict[str, Any]
 def clean(recording: Recording, settings: Cleaning, unit: str) -> tuple[Recording, Quality]:
     """A cleaned copy of the recording, in volts, and the record of what was done."""
     with quietly("mne", "pyprep"):
-        size = units.amplitude(units.excerpts(recording))
+        size = units.amplitude(units.excerpts(recording), recording.sfreq)
         unit = units.likely_unit(size) if unit == "auto" else unit
         cleaned = load_resampled(
             recording,
@@ -48,7 +48,7 @@ def clean(recording: Recording, settings: Cleaning, unit: str) -> tuple[Recordin
             "unit": unit,
             "sfreq": cleaned.sfreq,
             "duration_s": cleaned.raw.n_times / cleaned.sfreq,
-            "amplitude_uv": 1e6 * units.amplitude(units.excerpts(cleaned)),
+            "amplitude_uv": 1e6 * units.amplitude(units.excerpts(cleaned), cleaned.sfreq),
             "channels": info.ch_names,
             "positions": {
                 c["ch_name"]: c["loc"][:3].round(4) for c in info["chs"] if c["ch_name"] in located

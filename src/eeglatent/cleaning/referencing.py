@@ -4,10 +4,11 @@ import mne
 import numpy as np
 from pyprep import Reference
 
+from eeglatent.cleaning import sparse_caps
 from eeglatent.cleaning.spans import excerpt
 from eeglatent.config.data import Cleaning
 from eeglatent.errors import InputError, listing
-from eeglatent.sources.channels import placed
+from eeglatent.sources.channels import derivation, on_the_cap, placed
 from eeglatent.sources.recording import Recording
 
 #: With fewer channels, neighbours say too little and an average removes the signal itself.
@@ -29,6 +30,8 @@ def rereference(
     raw.info["bads"] = []
     if settings.reference == "none":
         return bad, ["Reference and bad channels left as recorded."]
+    if sum(bool(derivation(name)) for name in raw.ch_names) > len(raw.ch_names) / 2:
+        return bad, ["No new reference and no interpolation: the channels are bipolar."]
     if len(raw.ch_names) < MIN_CHANNELS:
         return bad, [
             f"No new reference and no interpolation: they need {MIN_CHANNELS} channels, "
@@ -42,7 +45,8 @@ def rereference(
     elif settings.reference == "robust":
         part = excerpt(raw, fit_on, located)
         part.info["bads"] = [name for name in bad if name in located]
-        bad = _find_bad(part, settings, steps) | bad
+        adapts = settings.bad_channel_tests == "adapted" and sparse_caps.is_sparse(part.info)
+        bad = (sparse_caps.find_bad if adapts else _find_bad)(part, settings, steps) | bad
 
     is_within_limit = _check_limit(recording, bad, settings)
     mended = [name for name in bad if name in located and can_interpolate and is_within_limit]
@@ -50,7 +54,7 @@ def rereference(
         raw.info["bads"] = mended
         raw.interpolate_bads(exclude=[name for name in raw.ch_names if name not in located])
         steps.append(f"Interpolated {listing(mended, 64)}.")
-    sound = [name for name in raw.ch_names if name in mended or name not in bad]
+    sound = [name for name in on_the_cap(raw.info) if name in mended or name not in bad]
     raw.set_eeg_reference(sound or "average")
     return bad, [*steps, f"Referenced to the average of {len(sound or raw.ch_names)} channels."]
 

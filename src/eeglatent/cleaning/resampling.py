@@ -8,6 +8,8 @@ import numpy as np
 from scipy.signal import resample_poly
 
 from eeglatent.errors import InputError
+from eeglatent.sources.channels import placed
+from eeglatent.sources.missing import Gaps
 from eeglatent.sources.recording import JOIN, Recording
 
 MAX_VALUES = 400_000_000
@@ -33,18 +35,24 @@ def load_resampled(
             f"{recording.source.path}: at {sfreq:g} Hz it has {shape[0] * shape[1]:,} values, over "
             f"the limit of {MAX_VALUES:,}. Lower cleaning.sfreq, or divide the recording."
         )
-    signal = np.empty(shape)
+    signal, gaps = np.empty(shape), Gaps()
     for (start, stop), first, last in zip(stretches, starts, starts[1:], strict=False):
         resample = _by_fft if by_fft else _in_pieces
-        resample(recording, int(start), int(stop), ratio, signal[:, first:last])
+        resample(recording, int(start), int(stop), ratio, signal[:, first:last], gaps)
     signal *= to_volts
+    spans = {reason: list(spans) for reason, spans in recording.bad_spans.items()}
+    recording = dataclasses.replace(recording, bad_spans=spans, notes=list(recording.notes))
+    signal[gaps.record(recording)] = 0
 
+    # No small ratio takes a measured rate, such as 256.01 Hz, to exactly `sfreq`. Times follow
+    # the samples.
+    pace = float(Fraction(recording.sfreq) * ratio / Fraction(sfreq))
     old_starts_s = stretches[:, 0] / recording.sfreq
-    shifts = starts[:-1] / sfreq - old_starts_s
+    shifts = starts[:-1] / sfreq - pace * old_starts_s
 
     def moved(times_s: np.ndarray) -> np.ndarray:
         stretch = np.searchsorted(old_starts_s, times_s + 0.5 / recording.sfreq, "right") - 1
-        return times_s + shifts[np.maximum(stretch, 0)]
+        return pace * times_s + shifts[np.maximum(stretch, 0)]
 
     raw = mne.io.RawArray(signal, _info_at(recording.raw.info, sfreq))
     raw.set_annotations(mne.Annotations(starts[1:-1] / sfreq, 0, JOIN))
@@ -57,20 +65,21 @@ def load_resampled(
             for reason, spans in recording.bad_spans.items()
         },
         joins=starts[1:-1].tolist(),
-        notes=list(recording.notes),
     )
 
 
-def _by_fft(recording: Recording, start: int, stop: int, ratio: Fraction, out: np.ndarray) -> None:
+def _by_fft(
+    recording: Recording, start: int, stop: int, ratio: Fraction, out: np.ndarray, gaps: Gaps
+) -> None:
     whole = recording.raw.get_data(start=start, stop=stop)
-    _require_finite(whole, recording, start)
+    gaps.bridge(whole, start)
     whole = mne.filter.resample(whole, ratio.numerator, ratio.denominator, npad="auto")
     # MNE rounds the new length, where we round it up.
     out[:] = np.pad(whole, [(0, 0), (0, out.shape[1] - whole.shape[1])], mode="edge")
 
 
 def _in_pieces(
-    recording: Recording, start: int, stop: int, ratio: Fraction, out: np.ndarray
+    recording: Recording, start: int, stop: int, ratio: Fraction, out: np.ndarray, gaps: Gaps
 ) -> None:
     up, down = ratio.numerator, ratio.denominator
     margin = down * -(-(REACH * max(up, down) // up + 1) // down)
@@ -79,7 +88,7 @@ def _in_pieces(
     for first in range(start, stop, step):
         low, high = max(start, first - margin), min(stop, first + step + margin)
         piece = recording.raw.get_data(start=low, stop=high)
-        _require_finite(piece, recording, low)
+        gaps.bridge(piece, low)
         if ratio != 1:
             # A DC offset of millivolts would leak through even this filter's stop band.
             offset = piece[:, :1].copy() if offset is None else offset
@@ -89,18 +98,13 @@ def _in_pieces(
         target[:] = piece[:, (first - low) * up // down :][:, : target.shape[1]]
 
 
-def _require_finite(piece: np.ndarray, recording: Recording, first: int) -> None:
-    if not np.isfinite(piece).all():
-        channel, sample = np.argwhere(~np.isfinite(piece))[0]
-        raise InputError(
-            f"{recording.source.path}: channel {recording.raw.ch_names[channel]} has NaN or "
-            f"infinite samples, the first at {(first + sample) / recording.sfreq:.1f} s. "
-            "Repair them, or leave the channel out with dataset.drop_channels."
-        )
-
-
 def _info_at(info: mne.Info, sfreq: float) -> mne.Info:
     """Channels, positions and bad marks only: dates and the subject's details stay behind."""
     fresh = mne.create_info(info.ch_names, sfreq, "eeg")
     fresh["bads"] = list(info["bads"])
-    return fresh.set_montage(info.get_montage(), on_missing="ignore")
+    located = placed(info)
+    if not located:
+        return fresh
+    # MNE would put the NaN of a channel without a position among the points of the head.
+    montage = mne.pick_info(info, [info.ch_names.index(name) for name in located]).get_montage()
+    return fresh.set_montage(montage, on_missing="ignore")

@@ -1,30 +1,104 @@
-"""A dataset description from the command line, fitted to the recordings that are there."""
+"""A dataset description from the command line: by name, as recognised, and changed by flags."""
 
-from collections import Counter
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 from eeglatent.config.params import Params
 from eeglatent.config.presets import Values, merge, read_description
-from eeglatent.sources.labels import EVENT, label_events
-from eeglatent.sources.moabb_export import describe_moabb
-from eeglatent.sources.survey import Survey
+from eeglatent.config.yaml_files import parse_value
+from eeglatent.errors import InputError
+from eeglatent.sources.datasets.moabb_export import describe_moabb
+from eeglatent.sources.datasets.recognising import recognise
 
-MAX_LISTED_EVENTS = 30
-SHORTEST_S, LONGEST_S = 0.75, 4.0
+#: Where a new study differs from one whose parameters lack these keys.
+NEW_STUDY: Values = {
+    "dataset": {"formats": ["*"]},
+    "cleaning": {"channels": "shared", "bad_channel_tests": "adapted"},
+    "split": {"by": "auto"},
+}
+#: Their values are taken as typed, since YAML would read braces and brackets.
+TEXT_KEYS = {"dataset.layout", "dataset.pattern", "dataset.path", "events.block_marker"}
+LIST_KEYS = {
+    *("dataset.channels", "dataset.keep_channels", "dataset.drop_channels", "dataset.subjects"),
+    *("dataset.participant_labels", "dataset.formats", "events.columns"),
+}
 
 
-def describe(name: str | None, data: Path | None) -> tuple[Values, str]:
+@dataclass(frozen=True)
+class Flags:
+    """What `inspect` and `init` take beside a description."""
+
+    layout: str | None = None
+    sfreq: float | None = None
+    channels: Sequence[str] = ()
+    keep_channels: Sequence[str] = ()
+    target: str | None = None
+    settings: Sequence[str] = ()  # each as KEY=VALUE
+
+    def by_key(self) -> dict[str, Any]:
+        named = {
+            "dataset.layout": self.layout,
+            "dataset.sfreq": self.sfreq,
+            "dataset.channels": _names(",".join(self.channels)) or None,
+            "dataset.keep_channels": _names(",".join(self.keep_channels)) or None,
+            "events.target": self.target,
+        }
+        given: Values = {key: value for key, value in named.items() if value is not None}
+        given |= dict(map(_setting, self.settings))
+        for one, other in (("layout", "pattern"), ("pattern", "layout")):
+            if given.get(f"dataset.{one}"):
+                given.setdefault(f"dataset.{other}", None)
+        return given
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not equals or not all(key.split(".")):
+        raise InputError(f"--set {text}: should be KEY=VALUE, as in --set epochs.length_s=2.")
+    if key in TEXT_KEYS and value != "null":
+        return key, value
+    if key in LIST_KEYS and not value.startswith("["):
+        return key, _names(value)
+    return key, parse_value(value)
+
+
+def with_keys(values: Values, by_key: dict[str, Any]) -> Values:
+    """A copy in which each dotted key has its value."""
+    values = copy.deepcopy(values)
+    for key, value in by_key.items():
+        *sections, last = key.split(".")
+        holder = values
+        for section in sections:
+            if not isinstance(holder.get(section), dict):
+                holder[section] = {}
+            holder = holder[section]
+        holder[last] = value
+    return values
+
+
+def describe(
+    name: str | None, data: Path | None, by_key: dict[str, Any] | None = None
+) -> tuple[Values, str]:
     """The description, with `data` as its path, and what to call it in an error."""
-    name = name or ("files" if data else "simulated")
-    values = read_description(name)
     if data is not None:
         data = data.expanduser()
         # A file may be a link, as in DataLad, whose target has another name and no sidecars.
-        path = data.resolve() if data.is_dir() else data.parent.resolve() / data.name
-        values = merge(values, {"dataset": {"path": str(path)}})
+        data = data.resolve() if data.is_dir() else data.parent.resolve() / data.name
+    if name is None and data is not None:
+        name, values = recognise(data)
+    else:
+        name = name or "simulated"
+        values = read_description(name)
+    if data is not None:
+        values = merge(values, {"dataset": {"path": str(data)}})
+    values = with_keys(values, by_key or {})
     dataset = parse_description(values, name).dataset
     if dataset.reader == "moabb":
         values = merge(describe_moabb(dataset), values)
@@ -32,34 +106,5 @@ def describe(name: str | None, data: Path | None) -> tuple[Values, str]:
 
 
 def parse_description(values: Values, origin: str) -> Params:
-    return Params.parse({key: v for key, v in values.items() if key != "paradigm"}, origin)
-
-
-def fitted_values(found: Survey, params: Params) -> Values:
-    """Mains, unit, labels and epoch length, as the recordings suggest them."""
-    recordings = found.recordings
-    values: Values = {"dataset": {}, "cleaning": {}, "events": {}}
-    if mains := Counter(r.mains_hz for r in recordings if r.mains_hz in {50, 60}):
-        values["cleaning"]["notch_hz"] = mains.most_common(1)[0][0]
-    if len(units := {recording.unit for recording in recordings}) == 1:
-        values["dataset"]["unit"] = units.pop()
-    tables = [label_events(r.events, r.source.fields, params.events) for r in recordings]
-    names = sorted({name for table in tables for name in table.event})
-    if not params.events.rules and len(names) <= MAX_LISTED_EVENTS:
-        values["events"]["rules"] = [{"name": name, "labels": {EVENT: name}} for name in names]
-    longest_s = max(recording.n_samples / recording.sfreq for recording in recordings)
-    values["epochs"] = {"length_s": min(_length_s(tables), max(0.125, longest_s // 0.5 / 8))}
-    return values
-
-
-def _length_s(tables: list[pd.DataFrame]) -> float:
-    """The events' own duration if they have one, and else the usual time to the next event."""
-    events = pd.concat(tables)
-    if events.empty:
-        return 2.0
-    durations = events.groupby("event").duration_s.median()
-    if (durations >= 0.5).all():
-        return float(min(np.floor(durations.min() * 1000) / 1000, LONGEST_S))
-    gaps = np.concatenate([np.diff(table.onset_s.to_numpy(dtype=float)) for table in tables])
-    usual = np.quantile(gaps, 0.25) if len(gaps) else 2.0
-    return float(np.clip((usual + 0.01) // 0.25 * 0.25, SHORTEST_S, LONGEST_S))
+    known = {key: value for key, value in values.items() if key != "paradigm"}
+    return Params.parse(merge(NEW_STUDY, known), origin)

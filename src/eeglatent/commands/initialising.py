@@ -1,21 +1,22 @@
 """`eeglatent init`: a new study, as a git and DVC repository with a first commit."""
 
-import shlex
 import shutil
 import subprocess
 from pathlib import Path
 
-from eeglatent.commands.describing import describe, fitted_values, parse_description
+from eeglatent.commands import telling
+from eeglatent.commands.describing import NEW_STUDY, Flags, describe, with_keys
+from eeglatent.commands.guesses.fitting import Fitting
+from eeglatent.commands.outlook import Outlook
 from eeglatent.config.params import Params
-from eeglatent.config.presets import FOLDER, combine, merge, read_recipe
+from eeglatent.config.presets import FOLDER, Values, combine, merge, read_recipe
 from eeglatent.config.yaml_files import commented_yaml
-from eeglatent.errors import InputError, listing
+from eeglatent.epochs.planning import plan_design
+from eeglatent.errors import InputError, by_cause, listing
 from eeglatent.files import write_text
 from eeglatent.models import architecture
-from eeglatent.sources.labels import label_names
-from eeglatent.sources.survey import survey
 from eeglatent.stages.validation import validate
-from eeglatent.terminal import say, warn
+from eeglatent.terminal import in_turn, quoted, say, warn
 
 TEMPLATES = {
     "dvc.yaml": "stages.yaml",  # under its own name, DVC would run the template too
@@ -24,10 +25,17 @@ TEMPLATES = {
     ".dvc/config": "dvc-config",
     ".dvc/.gitignore": "dvc-gitignore",
 }
+#: Flags that the guesses take up, and may spell anew.
+GUESSED_WITH = ("events.target", "events.columns")
 
 
 def init(
-    folder: Path, dataset: str | None, data: Path | None, recipe: str, skip_bad_files: bool
+    folder: Path,
+    dataset: str | None,
+    data: Path | None,
+    recipe: str,
+    skip_bad_files: bool,
+    flags: Flags | None = None,
 ) -> None:
     ours = ["params.yaml", *TEMPLATES, "data", "models", "reports", ".git"]
     taken = [name for name in ours if (folder / name).exists()]
@@ -37,48 +45,76 @@ def init(
         )
     if shutil.which("git") is None:
         raise InputError("git is not installed, and DVC needs it. Install git.")
-    params = study_params(folder, dataset, data, recipe, skip_bad_files)
+    params = study_params(folder, dataset, data, recipe, skip_bad_files, flags)
 
-    files = {name: (FOLDER / "template" / source).read_text() for name, source in TEMPLATES.items()}
+    files = {
+        name: (FOLDER / "template" / source).read_text(encoding="utf-8")
+        for name, source in TEMPLATES.items()
+    }
     files |= {"mlruns/.gitkeep": "", "params.yaml": commented_yaml(params)}
     for name, text in files.items():
         write_text(folder / name, text)
     _first_commit(folder, list(files))
     say(f"Made a study with the recipe '{params.recipe}'. Its settings are in params.yaml.")
-    say(f"Next: cd {shlex.quote(str(folder))} && dvc repro", style="bold")
+    say("Next: " + in_turn(f"cd {quoted(folder)}", "dvc repro"), style="bold")
 
 
 def study_params(
-    folder: Path, dataset: str | None, data: Path | None, recipe: str, skip_bad_files: bool = False
+    folder: Path,
+    dataset: str | None,
+    data: Path | None,
+    recipe: str,
+    skip_bad_files: bool = False,
+    flags: Flags | None = None,
 ) -> Params:
-    description, origin = describe(dataset, data)
-    if skip_bad_files:
-        description = merge(description, {"dataset": {"skip_bad_files": True}})
-    steps, described = read_recipe(recipe), parse_description(description, origin)
-    params = Params.parse(combine(steps, description), recipe)
+    by_key = (flags or Flags()).by_key() | (
+        {"dataset.skip_bad_files": True} if skip_bad_files else {}
+    )
+    description, origin = describe(dataset, data, by_key)
+    steps = merge(NEW_STUDY, read_recipe(recipe))
+
+    def combined(description: Values) -> Params:
+        """A flag outranks even what the recipe says of this kind of data."""
+        if any(key.startswith("models.") for key in by_key):
+            description = {key: value for key, value in description.items() if key != "models"}
+        return Params.parse(with_keys(combine(steps, description), by_key), recipe)
+
+    params = combined(description)
     validate(params, folder, f"{recipe} with {origin}")
     if params.dataset.is_generated and data is not None:
         raise InputError(f"{data}: the dataset '{origin}' reads no folder. Leave out --data.")
     if params.dataset.path and not params.dataset.is_generated:
-        found = survey(Path(params.dataset.path), params.dataset)
-        found.raise_problems(params.dataset.skip_bad_files)
-        for message in [*found.notes, *(f"Skipping {problem}" for problem in found.problems)]:
-            warn(message)
-        description = merge(fitted_values(found, described), description)
-        params = Params.parse(combine(steps, description), recipe)
-        has_events = any(len(recording.events) for recording in found.recordings)
-        labels = listing(label_names(params.events) if has_events else [])
-        say(
-            f"Found {len(found.recordings)} recording(s). Mains: {params.cleaning.notch_hz} Hz. "
-            f"Unit: {params.dataset.unit}. Labels: {labels}."
-        )
+        fitting = Fitting.of(description, origin)
+        fitting.found.raise_problems(params.dataset.skip_bad_files)
+        by_key = {key: value for key, value in by_key.items() if not key.startswith(GUESSED_WITH)}
+        params = combined(fitting.values)
+        _tell(fitting, params)
     in_full = {name: architecture(name, values).plain() for name, values in params.models.items()}
     return params.replace(models=in_full)
 
 
+def _tell(fitting: Fitting, params: Params) -> None:
+    telling.tell_reading(fitting)
+    say(f"Mains: {params.cleaning.notch_hz} Hz. Unit: {params.dataset.unit}.")
+    telling.tell_warnings(fitting)
+    for problem in by_cause(fitting.found.problems):
+        warn(f"Skipping {problem}")
+    outlook = Outlook.of(fitting.found.recordings, params)
+    outlook.refuse_if_mostly_unused(params)
+    telling.tell_outlook(outlook, params)
+    labels, started = outlook.labels, fitting.found.started
+    plan = plan_design(
+        outlook.table, labels, outlook.target, params.split, outlook.length_s, started
+    )
+    for line in plan.lines:
+        say(line)
+
+
 def _first_commit(folder: Path, files: list[str]) -> None:
     def git(*arguments: str) -> subprocess.CompletedProcess[str]:
-        return subprocess.run(["git", *arguments], cwd=folder, capture_output=True, text=True)
+        return subprocess.run(
+            ["git", *arguments], cwd=folder, capture_output=True, encoding="utf-8", errors="replace"
+        )
 
     stand_ins = {"user.name": "eeg-latent", "user.email": "eeg-latent@localhost"}
     steps = [git("init", "--quiet"), git("add", "--force", *files)]

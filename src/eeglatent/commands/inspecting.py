@@ -1,49 +1,80 @@
-"""`eeglatent inspect`: what a folder holds, and all that is wrong with it."""
+"""`eeglatent inspect`: what a folder holds, the study that it would give, and what is wrong."""
 
 import json
-from collections import Counter, defaultdict
+import sys
+from collections import Counter
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from rich.table import Column, Table
 
-from eeglatent.commands.describing import describe, parse_description
-from eeglatent.config.params import Params
+from eeglatent.commands import telling
+from eeglatent.commands.describing import Flags, describe, parse_description
+from eeglatent.commands.guesses.fitting import Fitting
+from eeglatent.commands.outlook import Outlook
+from eeglatent.config.data import Events
 from eeglatent.errors import InputError, listing
-from eeglatent.sources.labels import count_labels, label_events
-from eeglatent.sources.survey import Summary, survey
+from eeglatent.sources.labels import count_labels, label_events, path_labels
+from eeglatent.sources.survey import Summary
 from eeglatent.terminal import console, say, warn
 
+MAX_ROWS = 30
 
-def inspect(path: Path, dataset: str | None, as_json: bool) -> None:
+
+def inspect(path: Path, dataset: str | None, as_json: bool, flags: Flags | None = None) -> None:
     """Prints what can be read even when some recordings cannot, and then raises."""
-    params = parse_description(*describe(dataset, path))
-    assert params.dataset.path is not None
-    if params.dataset.reader == "moabb":
+    described, origin = describe(dataset, path, (flags or Flags()).by_key())
+    given = parse_description(described, origin)
+    if given.dataset.reader == "moabb":
         raise InputError(
             f"{path}: MOABB keeps its own files. After `dvc repro ingest`, inspect data/raw/files."
         )
-    found = survey(Path(params.dataset.path), params.dataset)
-    entries = [_entry(summary, params) for summary in found.recordings]
+    fitting = Fitting.of(described, origin)
+    found, outlook, obstacles = fitting.found, None, []
+    entries = [_entry(summary, given.events) for summary in found.recordings]
+    try:
+        with redirect_stdout(sys.stderr):
+            outlook = Outlook.of(found.recordings, fitting.params) if entries else None
+        if outlook:
+            outlook.refuse_if_mostly_unused(fitting.params)
+    except InputError as error:
+        obstacles.append(f"`init` would stop: {error}")
     if as_json:
-        print(json.dumps({"recordings": entries, "problems": found.problems, "notes": found.notes}))
+        content = {
+            "recordings": entries,
+            "problems": found.problems,
+            "notes": [*found.notes, *fitting.notes, *obstacles],
+            "dataset": origin,
+            "guessed": fitting.guessed,
+            "study": outlook and _study(outlook),
+        }
+        print(json.dumps(content))
     elif entries:
-        _print(entries, found.notes)
-    found.raise_problems(params.dataset.skip_bad_files)
+        _print(entries)
+        telling.tell_reading(fitting)
+        _print_events(entries)
+        if outlook and len(outlook.table):
+            telling.tell_outlook(outlook, fitting.params)
+        telling.tell_warnings(fitting)
+        for obstacle in obstacles:
+            warn(obstacle)
+    found.raise_problems(given.dataset.skip_bad_files)
 
 
-def _entry(summary: Summary, params: Params) -> dict[str, Any]:
+def _entry(summary: Summary, events: Events) -> dict[str, Any]:
     source = summary.source
-    labelled = label_events(summary.events, source.fields, params.events)
+    labelled = label_events(summary.events, source.fields, events)
     return {
         "path": str(source.path),
         "name": source.name,
-        "subject": source.fields["subject"],
-        "session": source.fields["session"],
+        **{key: source.fields[key] for key in ("subject", "session", "run")},
+        "labels": path_labels(source.fields),
         "sfreq": summary.sfreq,
         "n_samples": summary.n_samples,
         "channels": summary.channels,
-        "events": count_labels(labelled, params.events),
+        "left_out": summary.left_out,
+        "events": count_labels(labelled, events),
         "other_events": len(summary.events) - len(labelled),
         "likely_unit": summary.unit,
         "mains_hz": summary.mains_hz,
@@ -51,15 +82,21 @@ def _entry(summary: Summary, params: Params) -> dict[str, Any]:
     }
 
 
-def _print(entries: list[dict[str, Any]], notes: list[str]) -> None:
+def _study(outlook: Outlook) -> dict[str, Any]:
+    return {
+        "epochs": len(outlook.table),
+        "length_s": outlook.length_s,
+        "share_of_signal": outlook.share,
+        "dropped": outlook.dropped,
+        "target": outlook.target,
+        "classes": {label: outlook.counts(label).epochs.to_dict() for label in outlook.labels},
+    }
+
+
+def _print(entries: list[dict[str, Any]]) -> None:
     headings = ("Subject", "Hz", "Seconds", "Channels", "Events", "Unit")
     table = Table(Column("Recording", overflow="fold"), *headings, box=None)
-    events: Counter[str] = Counter()
-    noted = defaultdict(list)
-    for entry in entries:
-        events.update(entry["events"])
-        for note in entry["notes"]:
-            noted[note].append(entry["name"])
+    for entry in entries[:MAX_ROWS]:
         table.add_row(
             entry["name"],
             entry["subject"],
@@ -70,12 +107,11 @@ def _print(entries: list[dict[str, Any]], notes: list[str]) -> None:
             entry["likely_unit"],
         )
     console.print(table)
-    shared = [c for c in entries[0]["channels"] if all(c in entry["channels"] for entry in entries)]
-    subjects = {entry["subject"] for entry in entries}
-    say(f"\n{len(entries)} recording(s) of {len(subjects)} subject(s).")
-    say(f"Channels that all share ({len(shared)}): {listing(shared, 130)}.")
+    say(f" And {len(entries) - MAX_ROWS} more, which --json lists.\n" * (len(entries) > MAX_ROWS))
+
+
+def _print_events(entries: list[dict[str, Any]]) -> None:
+    events = sum((Counter(entry["events"]) for entry in entries), Counter[str]())
     say(f"Events: {listing((f'{name} ({count})' for name, count in sorted(events.items())), 60)}.")
     if others := sum(entry["other_events"] for entry in entries):
         say(f"{others} other event(s) fit no rule of the description, and give no epoch.")
-    for note in notes + [f"{listing(names, 2)}: {note}" for note, names in noted.items()]:
-        warn(note)

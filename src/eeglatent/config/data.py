@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
+from eeglatent.config.layouts import Layout
 from eeglatent.config.section import Section, option
 from eeglatent.config.splitting import Split as Split
 
@@ -14,6 +15,8 @@ RESERVED = (
     *("recording", "subject", "session", "run", "block", "trial", "window"),
     *("onset_s", "n_samples", "part", "time", "padding"),
 )
+#: What a study reads if its parameters name no formats.
+FIRST_FORMATS = ["edf", "gdf", "brainvision", "eeglab", "fif", "cnt", "table", "arrays"]
 
 
 def check_label(name: str) -> str:
@@ -36,6 +39,12 @@ def _check_regex(pattern: str) -> str:
     return pattern
 
 
+def _check_layout(layout: str) -> str:
+    for name in Layout(layout).names - {"subject", "session", "run"}:
+        check_label(name)
+    return layout
+
+
 def _check_seconds(seconds: float) -> float:
     if abs(seconds) > MAX_EPOCH_S:
         raise ValueError(
@@ -50,8 +59,10 @@ def _as_list(value: Any) -> Any:
 
 Seconds = Annotated[float, AfterValidator(_check_seconds)]
 Regex = Annotated[str, AfterValidator(_check_regex)]
+LayoutText = Annotated[str, AfterValidator(_check_layout)]
 Label = Annotated[str, AfterValidator(check_label)]
 Names = Annotated[list[str], BeforeValidator(_as_list)]
+EventOrigin = Literal["auto", "sidecar", "annotations", "stim", "comments", "states", "none"]
 
 
 class Simulation(Section):
@@ -77,29 +88,56 @@ class Dataset(Section):
     include: Names = option(["*"], "Read only files whose path matches one of these wildcards.")
     exclude: Names = option([], "Leave out files whose path matches one of these wildcards.")
     subjects: Names = option([], "Read only these subjects; empty for all.")
-    pattern: Regex | None = option(
-        None, "Regex on the path. Groups subject, session and run name those; others are labels."
+    formats: Names = option(FIRST_FORMATS, "The formats to look for; '*' for all.")
+    layout: LayoutText | None = option(
+        None, "What the parts of a path mean, as in '{group}_*/{subject}.mat'."
     )
+    pattern: Regex | None = option(
+        None, "Or a regex on the path. Groups other than subject, session and run are labels."
+    )
+    participants: str | None = option(
+        None, "A table in the folder, with a row for each subject or file."
+    )
+    participant_labels: Names = option([], "Its columns that become labels.")
     unit: Literal["auto", "kV", "V", "mV", "uV", "nV"] = option(
         "auto", "kV, V, mV, uV or nV: what the reader's numbers are in; auto judges by amplitude."
     )
     drop_channels: Names = option([], "Channels to leave out.")
-    events_from: Literal["auto", "sidecar", "annotations", "stim", "none"] = option(
-        "auto", "sidecar, annotations, stim or none; auto takes the first that has events."
+    keep_channels: Names = option([], "Lines that are EEG, whatever they look like.")
+    montage: str | None = option(None, "One of MNE's montages, for a cap without 10-05 names.")
+    events_from: EventOrigin = option(
+        "auto", "sidecar, annotations, stim, comments, states or none; auto tries the first three."
     )
     skip_bad_files: bool = option(False, "Go on without recordings that cannot be read or cleaned.")
     copy_limit_gb: float = option(
         2.0, "Larger data stays where it is, and only its hashes are versioned.", ge=0
     )
     sfreq: float | None = option(None, "Tables and arrays: sampling rate in Hz.", gt=0)
-    channels: Names = option([], "Tables: the columns to read. Arrays: the channels' names.")
-    marker: str | None = option(None, "Tables and arrays: the column or key of the event codes.")
+    channels: Names = option([], "The lines to read; or, where they have no names, their names.")
+    marker: str | list[str] | None = option(
+        None, "The line, column or key of the event codes, or several; or a column of events.tsv."
+    )
     signal_key: str | None = option(None, "Arrays: the key of the signal.")
+    cnt_format: Literal["auto", "int16", "int32"] = option(
+        "auto", "Neuroscan CNT: int16 or int32 samples, where the header does not tell."
+    )
     bath_signals: Literal["auto", "raw", "preprocessed"] = option(
         "auto", "Bath: raw (.fdt) or preprocessed (FIF); auto prefers raw."
     )
     moabb_options: dict[str, Any] = option({}, "MOABB: arguments of the dataset's class.")
     simulation: Simulation | None = option(None, "The simulated study.")
+
+    @model_validator(mode="after")
+    def _layout_or_pattern(self) -> Self:
+        if self.layout and self.pattern:
+            raise ValueError("give either `layout` or `pattern`, and set the other to null.")
+        if self.participant_labels and not self.participants:
+            raise ValueError("`participant_labels` needs the table, in `participants`.")
+        return self
+
+    @property
+    def markers(self) -> list[str]:
+        return _as_list(self.marker) if self.marker else []
 
     @property
     def is_generated(self) -> bool:
@@ -134,10 +172,16 @@ class Events(Section):
         [], "The first rule that fits an event labels it. With none, events keep their names."
     )
     target: str | None = option(None, "The label that ranks models; null for the first.")
+    columns: Names = option([], "Columns of events.tsv that become labels.")
+    until_next: bool = option(False, "Each event lasts until the next, and is filled with epochs.")
     block_marker: Regex | None = option(None, "Regex for the event that starts a block.")
 
 
 class Cleaning(Section):
+    channels: Literal["own", "shared"] = option(
+        "own",
+        "Clean each recording's own channels, or only the shared ones, which the study keeps.",
+    )
     sfreq: float | None = option(128.0, "Resample to this rate; null keeps the rate.", ge=16)
     resampler: Literal["polyphase", "fft"] = option(
         "polyphase", "polyphase, a piece at a time; or MNE's fft, which loads the whole recording."
@@ -150,6 +194,9 @@ class Cleaning(Section):
     )
     reference: Literal["robust", "average", "none"] = option(
         "robust", "robust (PyPREP, with interpolation), average or none."
+    )
+    bad_channel_tests: Literal["pyprep", "adapted"] = option(
+        "pyprep", "pyprep for its own thresholds; adapted fits them to a sparse cap."
     )
     ransac: bool = option(True, "PyPREP also tests each channel against its neighbours.")
     max_bad_share: float = option(0.3, "Most channels that may be interpolated.", ge=0, le=0.9)

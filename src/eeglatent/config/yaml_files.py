@@ -39,6 +39,16 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return values
 
 
+def parse_value(text: str) -> Any:
+    """A value from the command line. What is not YAML, such as `*.edf`, is text."""
+    try:
+        value = YAML(typ="safe", pure=True).load(text)
+    except (YAMLError, ValueError, RecursionError):
+        return text
+    _refuse_endless({"value": value}, Path("--set"))
+    return value if isinstance(value, bool | int | float | list | dict | None) else str(value)
+
+
 def _refuse_endless(values: dict[str, Any], path: Path) -> None:
     """Aliases let a small file stand for a huge or circular structure."""
     waiting: list[Any] = [values]

@@ -9,22 +9,77 @@ from eeglatent.cleaning.pipeline import clean
 from eeglatent.config.data import Cleaning, Dataset, Epoching, Events
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.cutting import plan_epochs, read_epochs
-from eeglatent.errors import InputError, listing
+from eeglatent.errors import InputError, by_cause, listing
+from eeglatent.sources import units
 from eeglatent.sources.channels import positions_of
+from eeglatent.sources.identity import UNKNOWN, misfit
 from eeglatent.sources.labels import label_events
+from eeglatent.sources.participants import table_path, with_participants
 from eeglatent.sources.reading import find_sources, open_recording
-from eeglatent.sources.recording import Source
-from eeglatent.terminal import warn
+from eeglatent.sources.recording import Recording, Source
+from eeglatent.sources.survey import survey
+from eeglatent.terminal import quietly, warn
+
+#: No EEG is this many times larger or smaller than usual.
+FAR = 150
 
 
 def find_recordings(path: Path, dataset: Dataset) -> list[tuple[Source, Dataset]]:
     """Each recording with the description that reads it."""
+    dataset, notes = dataset.replace(formats=["*"]), list[str]()
     try:
-        return [(source, dataset) for source in find_sources(path, dataset, [])]
+        sources = find_sources(path, dataset, notes)
     except InputError:
         if dataset.reader == "files":
             raise
-        return find_recordings(path, dataset.replace(reader="files"))  # not laid out as in training
+        return find_recordings(path, dataset.replace(reader="files"))  # laid out otherwise
+    if dataset.reader == "files" and len({source.path.suffix for source in sources}) > 1:
+        sources = _without_other_files(path, dataset, sources, notes)
+    table = table_path(sources[0].root, dataset)
+    if table and table.exists():
+        sources = with_participants(sources, dataset, notes)
+    misfits = (misfit(source, dataset) for source in sources)
+    notes += by_cause(f"{fault} What that would tell is '{UNKNOWN}'." for fault in misfits if fault)
+    for note in notes:
+        warn(note)
+    return [(source, dataset) for source in sources]
+
+
+def _without_other_files(
+    path: Path, dataset: Dataset, sources: list[Source], notes: list[str]
+) -> list[Source]:
+    """Logs and second exports are passed over as they are in a study."""
+    every = {"include": ["*"], "exclude": [], "subjects": [], "participant_labels": []}
+    found = survey(path.absolute(), dataset.replace(**every, participants=None))
+    notes += [note for note in found.notes if note not in notes]
+    return [source for source in sources if source.name not in found.passed_over]
+
+
+def _open(bundle: Bundle, source: Source, dataset: Dataset) -> Recording:
+    """The encoder's channels and no others, in its order."""
+    assert bundle.channels is not None
+    dataset = dataset.replace(keep_channels=bundle.channels)
+    try:
+        recording = open_recording(source, dataset)
+    except InputError:
+        if not dataset.markers:
+            raise
+        recording = open_recording(source, dataset.replace(marker=None))  # it may have no labels
+    names = recording.raw.ch_names
+    picks = positions_of(bundle.channels, names, source.path)
+    recording.keep_channels([names[pick] for pick in picks], "the encoder does not have it")
+    return recording
+
+
+def _unit(bundle: Bundle, recording: Recording, stated: str) -> str:
+    """The study's unit, unless this file is plainly in another, as an EDF beside its CSV is."""
+    if stated == "auto":
+        return stated
+    with quietly("mne"):
+        size = units.amplitude(units.excerpts(recording), recording.sfreq)
+    was_plausible = not units.unit_doubt(float(np.median(bundle.scaler.spread)), "V")
+    is_far = not 1 / FAR < size * units.VOLTS[stated] / units.TYPICAL_V < FAR
+    return "auto" if was_plausible and is_far else stated
 
 
 def cut_recording(
@@ -35,9 +90,8 @@ def cut_recording(
     events = Events.model_validate(made["events"])
     epoching = Epoching.model_validate(made["epochs"])
     cleaning = Cleaning.model_validate({**made["cleaning"], "sfreq": bundle.shape.sfreq})
-    recording = open_recording(source, dataset)
-    picks = positions_of(bundle.channels, recording.raw.ch_names, source.path)
-    recording, quality = clean(recording, cleaning, dataset.unit)
+    recording = _open(bundle, source, dataset)
+    recording, quality = clean(recording, cleaning, _unit(bundle, recording, dataset.unit))
 
     fixed_windows = made["fixed_windows"]
     if not fixed_windows and label_events(recording.events, source.fields, events).empty:
@@ -54,5 +108,6 @@ def cut_recording(
         )
     for note in quality["notes"] + ([f"Dropped epochs: {dropped}."] if dropped else []):
         warn(f"{source.path}: {note}")
+    picks = range(len(bundle.channels))
     signals = np.array(list(read_epochs(recording, table, picks, bundle.shape.n_times)))
     return table.drop(columns="first_sample"), signals

@@ -1,7 +1,7 @@
 """What a study's recordings must agree on: rate, channels, epoch length, labels and target."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,9 @@ import pandas as pd
 from eeglatent.config.data import Epoching
 from eeglatent.config.params import Params
 from eeglatent.epochs.cutting import n_samples
-from eeglatent.errors import InputError, listing, suggestion
+from eeglatent.errors import InputError, by_cause, listing, suggestion
 from eeglatent.sources.labels import label_events
-from eeglatent.sources.recording import Recording
+from eeglatent.sources.recording import Recording, Timeline
 from eeglatent.terminal import warn
 
 MIN_SAMPLES = 8
@@ -27,7 +27,7 @@ def common_rate(rates: dict[str, float]) -> float:
     return next(iter(rates.values()))
 
 
-def common_channels(channels: dict[str, Sequence[str]]) -> list[str]:
+def common_channels(channels: Mapping[str, Sequence[str]]) -> list[str]:
     """The channels that every recording has, if those are at least half of the usual number."""
     counts = Counter(name for names in channels.values() for name in names)
     common = [name for name, count in counts.items() if count == len(channels)]
@@ -51,7 +51,7 @@ def stored_length(length_s: float, settings: Epoching, sfreq: float) -> int:
     return n_times
 
 
-def lacks_events(recordings: list[Recording], params: Params) -> bool:
+def lacks_events(recordings: Sequence[Timeline], params: Params) -> bool:
     if any(len(label_events(r.events, r.source.fields, params.events)) for r in recordings):
         return False
     if params.events.rules:
@@ -89,12 +89,15 @@ def warn_of_oddities(
     if lost := [name for name in every if name not in channels]:
         warn(f"Left out, since some recordings lack them: {listing(lost)}.")
     typical = np.median([quality["amplitude_uv"] for _, quality in cleaned])
+    oddities = []
     for (recording, quality), (plan, drops) in zip(cleaned, plans, strict=True):
         name = recording.source.name
         if plan.empty:
-            warn(f"{name} gives no epoch (dropped: {drops or 'none; it has no fitting event'}).")
+            oddities.append(f"{name}: gives no epoch (dropped: {drops or 'none; no event fits'}).")
         elif not typical / 30 <= quality["amplitude_uv"] <= typical * 30:
-            warn(
-                f"{name} has an amplitude of {quality['amplitude_uv']:.2g} uV, and the others "
+            oddities.append(
+                f"{name}: has an amplitude of {quality['amplitude_uv']:.2g} uV, and the others "
                 f"{typical:.2g} uV. Check its unit."
             )
+    for oddity in by_cause(oddities):
+        warn(oddity)

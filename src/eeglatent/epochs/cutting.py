@@ -8,7 +8,7 @@ import pandas as pd
 
 from eeglatent.config.data import Epoching, Events
 from eeglatent.sources.labels import label_events, label_names, path_labels
-from eeglatent.sources.recording import Recording
+from eeglatent.sources.recording import Recording, Timeline, stretches_of
 
 
 def n_samples(seconds: float, sfreq: float) -> int:
@@ -21,7 +21,7 @@ def rule_lengths_s(labelled: pd.DataFrame, settings: Epoching) -> list[float]:
     return [min(rule.length_s or settings.length_s, cap) for rule in labelled.rule]
 
 
-def common_length_s(recordings: Sequence[Recording], events: Events, settings: Epoching) -> float:
+def common_length_s(recordings: Sequence[Timeline], events: Events, settings: Epoching) -> float:
     """The one length that all epochs are cut or padded to."""
     lengths = [
         length
@@ -34,7 +34,7 @@ def common_length_s(recordings: Sequence[Recording], events: Events, settings: E
 
 
 def plan_epochs(
-    recording: Recording, events: Events, settings: Epoching, length_s: float, fixed_windows: bool
+    recording: Timeline, events: Events, settings: Epoching, length_s: float, fixed_windows: bool
 ) -> tuple[pd.DataFrame, dict[str, int]]:
     """One row for each epoch, with its `first_sample`; and the number dropped for each reason."""
     sfreq, fields = recording.sfreq, recording.source.fields
@@ -60,13 +60,20 @@ def plan_epochs(
 
 
 def _around_events(
-    recording: Recording, events: Events, settings: Epoching, length_s: float
+    recording: Timeline, events: Events, settings: Epoching, length_s: float
 ) -> pd.DataFrame:
-    table = label_events(recording.events, recording.source.fields, events)
+    found = recording.events
+    if events.until_next:
+        onsets_s = np.r_[found.onset_s, recording.n_samples / recording.sfreq]
+        following = np.searchsorted(onsets_s[:-1], found.onset_s, "right")
+        found = found.assign(duration_s=onsets_s[following] - found.onset_s)
+    table = label_events(found, recording.source.fields, events)
+    length_of_all_s = recording.n_samples / recording.sfreq
+    table["duration_s"] = np.minimum(table.duration_s, length_of_all_s)
     table["length_s"] = np.minimum(rule_lengths_s(table, settings), length_s)
     tiles = [
         max(1, int((row.duration_s - settings.start_s) / row.length_s + 1e-6))
-        if row.rule.tile
+        if row.rule.tile or events.until_next
         else 1
         for row in table.itertuples()
     ]
@@ -79,15 +86,18 @@ def _around_events(
     ).reset_index(drop=True)
 
 
-def _fixed_windows(recording: Recording, length: int) -> pd.DataFrame:
+def _fixed_windows(recording: Timeline, length: int) -> pd.DataFrame:
     firsts = np.concatenate(
-        [np.arange(start, stop - length + 1, max(length, 1)) for start, stop in recording.stretches]
+        [
+            np.arange(start, stop - length + 1, max(length, 1))
+            for start, stop in stretches_of(recording)
+        ]
     )
     table = pd.DataFrame({"first_sample": firsts, "onset_s": firsts / recording.sfreq})
     return table.assign(n_samples=length, block=0, trial=table.index)
 
 
-def _reasons_to_drop(table: pd.DataFrame, recording: Recording, settings: Epoching) -> np.ndarray:
+def _reasons_to_drop(table: pd.DataFrame, recording: Timeline, settings: Epoching) -> np.ndarray:
     first = table.first_sample.to_numpy()
     stop = first + table.n_samples.to_numpy()
     reasons = np.full(len(table), "", dtype=object)
@@ -97,7 +107,7 @@ def _reasons_to_drop(table: pd.DataFrame, recording: Recording, settings: Epochi
             reasons[(first < max(high, low + 1)) & (stop > low)] = reason
     stretch_of = [np.searchsorted(recording.joins, at, "right") for at in (first, stop - 1)]
     reasons[stretch_of[0] != stretch_of[1]] = "crosses a break"
-    reasons[(first < 0) | (stop > recording.raw.n_times)] = "outside the recording"
+    reasons[(first < 0) | (stop > recording.n_samples)] = "outside the recording"
     if settings.overlap == "drop":
         free_from = 0
         for row in np.flatnonzero(reasons == ""):

@@ -1,34 +1,28 @@
-"""Channel names, types and positions."""
+"""Channel names and positions."""
 
 import functools
 import re
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import mne
 import numpy as np
 
-from eeglatent.errors import InputError, listing
+from eeglatent.errors import InputError, listing, suggestion
 from eeglatent.sources.tables import Table, tidy
 
 OLD_NAMES = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
-STIM = re.compile(
-    r"sti(m|\b|[ _]?\d).*|status|trig.*|(marker|event)s?[ _-]?(\d+|id|code|type)?", re.IGNORECASE
-)
+EARS = {"A1", "A2", "M1", "M2"}
 LISTED_KINDS = re.compile(
     r"s?eeg|[hv]?eog|ecog|e[cm]g|meg[a-z]+|misc|trig|stim|ref|audio|eyegaze|pupil|gsr|ppg|resp|temp"
     r"|sysclock|dbs|adc|dac|pd|other|n/a"
 )
-NOT_EEG = {
-    "eog": re.compile(r".*eog.*|[hv]eo[lrud]?|loc|roc|hl|hr|vb", re.IGNORECASE),
-    "ecg": re.compile(r".*e[ck]g.*", re.IGNORECASE),
-    "emg": re.compile(r".*emg.*|chin.*", re.IGNORECASE),
-    "stim": STIM,
-    "misc": re.compile(
-        r".*aux.*|(exg|erg|gsr|eda|resp|plet|ppg|temp|acc|gyro|photo|spo2|batt|counter|misc).*",
-        re.IGNORECASE,
-    ),
-}
+
+_BEFORE = re.compile(r"^(?:eeg[\s_.:-]*|(?:raw|pol|(?:ch(?:an(?:nel)?)?[ _]?)?\d+)[\s_.:-]+)+")
+_AFTER = re.compile(r"(?:[\s_:.-]+(?:ref\d?|le|av[eg]?|c?ar|eeg|raw|g2|gnd|cms)|[.\s']+)$")
+_UNIT = re.compile(r"[\s_]*(?:[(\[]\s*([^()\[\]]{1,12}?)\s*[)\]]|(?<=[\s_])([uµμm]V))$")
+_VOLTAGE = re.compile(r"(?:[^\x00-\x7f]{1,2}|[umnk]|micro|milli|nano)?\s?v(?:olts?)?", re.I)
 
 
 @functools.cache
@@ -41,19 +35,73 @@ def standard_montage() -> mne.channels.DigMontage:
 
 @functools.cache
 def _spellings() -> dict[str, str]:
-    return {name.lower(): name for name in standard_montage().ch_names}
+    spellings = {name.lower(): name for name in standard_montage().ch_names}
+    return spellings | {old: spellings[new] for old, new in OLD_NAMES.items()}
+
+
+def is_voltage(unit: str) -> bool:
+    return bool(_VOLTAGE.fullmatch(unit.strip()))
+
+
+def unit_in(name: str) -> str | None:
+    """What a name such as `Fp1 (µV)` or `Pulse [bpm]` has in the place of a unit."""
+    match = _UNIT.search(name)
+    return match and (match[1] or match[2])
+
+
+def _bare(name: str) -> str:
+    name = name.strip()
+    if is_voltage(unit_in(name) or ""):
+        name = _UNIT.sub("", name)
+    return _AFTER.sub("", _BEFORE.sub("", name.lower()))
+
+
+def electrode(name: str) -> str | None:
+    """The 10-05 spelling of `Fc5.`, `EEG FP1-REF`, `RAW_TP9`, `Fp1 (µV)` or `T3`."""
+    return _spellings().get(_bare(name))
+
+
+def derivation(name: str) -> tuple[str, str] | None:
+    """The two electrodes of `Fp1-F7` or `C3:M2`. MNE adds `-0` and `-1` to a repeated name."""
+    ends = [_spellings().get(end) for end in re.split(r"\s*[-:_]\s*", _bare(name))[:2]]
+    return (ends[0], ends[1]) if len(ends) == 2 and ends[0] and ends[1] else None
+
+
+def electrode_within(name: str) -> tuple[str, str] | None:
+    """The one electrode among a name's words, and the rest: `CQ_AF3` gives AF3 and `cq_*`."""
+    words = re.split(r"([\W_]+)", _bare(name))
+    at = [i for i, word in enumerate(words) if word in _spellings()]
+    if len(at) != 1 or len(words) == 1:
+        return None
+    return _spellings()[words[at[0]]], "".join([*words[: at[0]], "*", *words[at[0] + 1 :]])
 
 
 def standard_name(name: str) -> str:
-    """The 10-05 spelling of names such as `Fc5.`, `EEG FP1-REF` or `T3`; others are kept."""
-    bare = re.sub(r"^eeg[\s_.:-]*|[\s_-](ref|le|avg|car)$|[.\s]+$", "", name.strip().lower())
-    return _spellings().get(OLD_NAMES.get(bare, bare), name.strip())
+    return electrode(name) or name.strip()
+
+
+def spellings_together(names: Sequence[str]) -> list[str]:
+    """Standard names, with what only the whole list can tell: a shared reference or affix."""
+    plain = [electrode(name) for name in names]
+    pairs = [derivation(name) for name in names]
+    seconds = Counter(pair[1] for pair in pairs if pair)
+    references = EARS | {end for end, n in seconds.items() if n >= max(4, 0.8 * len(names))}
+    guessed = [pair[0] if pair and pair[1] in references else None for pair in pairs]
+    if not any(plain) and not any(pairs):
+        within = [electrode_within(name) for name in names]
+        affixes = [affix for affix, n in Counter(w[1] for w in within if w).items() if n > 1]
+        guessed = [w[0] if w and [w[1]] == affixes else None for w in within]
+    taken = Counter([*plain, *guessed])
+    return [
+        known or (guess if guess and taken[guess] == 1 else name.strip())
+        for name, known, guess in zip(names, plain, guessed, strict=True)
+    ]
 
 
 def standard_names(names: Sequence[str], origin: object) -> list[str]:
-    renamed = [standard_name(name) for name in names]
-    for name in renamed:
-        if renamed.count(name) > 1:
+    renamed = spellings_together(names)
+    for name, count in Counter(renamed).items():
+        if count > 1:
             twins = [f"'{old}'" for old, new in zip(names, renamed, strict=True) if new == name]
             raise InputError(
                 f"{origin}: the channels {listing(twins)} are both {name}. "
@@ -62,25 +110,39 @@ def standard_names(names: Sequence[str], origin: object) -> list[str]:
     return renamed
 
 
+def named_among(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    """For each wanted name that is there, the line meant: by its own spelling, else by 10-05's."""
+    lines = {
+        spelling.lower(): name
+        for spellings in (spellings_together(names), map(str.strip, names))
+        for spelling, name in zip(spellings, names, strict=True)
+    }
+    found = {
+        name: name if name in names else lines.get(name.strip().lower(), lines.get(other.lower()))
+        for name, other in zip(wanted, spellings_together(wanted), strict=True)
+    }
+    return {name: line for name, line in found.items() if line is not None}
+
+
 def positions_of(wanted: Sequence[str], names: Sequence[str], origin: object) -> list[int]:
     """Where each wanted channel stands among `names`, however they are spelt."""
-    found = standard_names(names, origin)
-    missing = [name for name in wanted if name not in found]
-    if missing:
+    standard_names(names, origin)
+    found = named_among(wanted, names)
+    if missing := [name for name in wanted if name not in found]:
         raise InputError(
             f"{origin}: lacks the channels {listing(missing)}, which the encoder was trained on. "
             "Give a recording that has them, or train an encoder on the channels in common."
         )
-    return [found.index(name) for name in wanted]
+    return [list(names).index(found[name]) for name in wanted]
 
 
 def read_sidecar(path: Path) -> list[tuple[str, str, bool]]:
     """Name, type, and whether it is marked bad, for each row of a BIDS channels.tsv."""
-    table = Table(path)
+    table = Table(path, lenient=True)
     name, kind, status = table.require("name"), table.require("type"), table.find("status")
     channels = []
     for line, row in table.rows():
-        channel, named_kind = tidy(row[name]), tidy(row[kind]).lower()
+        channel, named_kind = table.text(row[name]), tidy(row[kind]).lower()
         if not channel or not LISTED_KINDS.fullmatch(named_kind):
             raise InputError(
                 f"{path}, line {line}: needs a name and a BIDS type such as EEG, EOG or MISC; "
@@ -92,38 +154,21 @@ def read_sidecar(path: Path) -> list[tuple[str, str, bool]]:
     return channels
 
 
-def keep_eeg(
-    raw: mne.io.BaseRaw, origin: Path, drop: Iterable[str], sidecar: Path | None
-) -> dict[str, str]:
-    """Reduce `raw` to EEG with standard names and positions. Returns why each other one went."""
-    listed = {standard_name(row[0]): row for row in read_sidecar(sidecar)} if sidecar else {}
-    dropped = {name.lower() for name in drop}
-    left_out = {}
-    for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True):
-        _, listed_kind, is_bad = listed.get(standard_name(name), (name, "eeg", False))
-        by_name = [other for other, pattern in NOT_EEG.items() if pattern.fullmatch(name.strip())]
-        kinds = [k for k in (kind, listed_kind, *by_name) if k not in {"eeg", "n/a"}]
-        is_twin = dropped & {n.lower() for n in raw.ch_names if n == standard_name(name)}
-        if name.lower() in dropped or (standard_name(name).lower() in dropped and not is_twin):
-            left_out[name] = "dataset.drop_channels"
-        elif kinds:
-            left_out[name] = kinds[0]
-        elif is_bad and name not in raw.info["bads"]:
-            raw.info["bads"].append(name)
-    if len(left_out) == len(raw.ch_names):
-        raise InputError(
-            f"{origin}: has no EEG channel among {listing(raw.ch_names)}. "
-            "Leave it out with dataset.exclude."
-        )
-    raw.drop_channels(list(left_out))
-    raw.del_proj([i for i, projector in enumerate(raw.info["projs"]) if not projector["active"]])
-    names = standard_names(raw.ch_names, origin)
-    known = sum(name.lower() in _spellings() for name in names)
-    raw.rename_channels(dict(zip(raw.ch_names, names, strict=True)))
+def place(raw: mne.io.BaseRaw, montage: str | None) -> None:
+    """Give positions from the named montage; else from 10-05, unless the file's cover more."""
+    if montage:
+        known = mne.channels.get_builtin_montages()
+        if montage not in known:
+            raise InputError(
+                f"dataset.montage: MNE has no '{montage}'. {suggestion(montage, known)}"
+            )
+        positions = mne.channels.make_standard_montage(montage)
+        raw.set_montage(positions, match_case=False, on_missing="ignore")
+        return
+    count = sum(name.lower() in _spellings() for name in raw.ch_names)
     # In caps numbered A1 to H16, some names are in the 10-05 system by accident.
-    if known > len(names) / 2 and known >= len(placed(raw.info)):
+    if count > len(raw.ch_names) / 2 and count >= len(placed(raw.info)):
         raw.set_montage(standard_montage(), on_missing="ignore")
-    return left_out
 
 
 def placed(info: mne.Info) -> list[str]:
@@ -133,3 +178,9 @@ def placed(info: mne.Info) -> list[str]:
         for channel in info["chs"]
         if np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any()
     ]
+
+
+def on_the_cap(info: mne.Info) -> list[str]:
+    """The channels that spatial steps work on: those with a position, if most have one."""
+    located = placed(info)
+    return located if len(located) > len(info.ch_names) / 2 else list(info.ch_names)

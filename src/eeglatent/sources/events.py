@@ -1,48 +1,81 @@
-"""Events from sidecars, annotations or a stimulus channel, read at the recording's own rate."""
+"""Which events: from sidecars, annotations or lines of codes, at the recording's own rate."""
 
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 import mne
 import numpy as np
 import pandas as pd
 
-from eeglatent.errors import InputError
-from eeglatent.sources.channels import STIM
+from eeglatent.config.data import Dataset
+from eeglatent.errors import InputError, listing
+from eeglatent.sources import triggers
+from eeglatent.sources.channels import named_among
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.event_tables import event_table, read_events_table
+from eeglatent.sources.formats import hypnogram
+from eeglatent.sources.line_names import STIM
 from eeglatent.sources.recording import Source
-from eeglatent.sources.tables import MISSING, Table, event_name
 
 #: Annotations that are no events, by how they begin.
 JOINS = ("edge", "bad boundary", "boundary", "new segment")
-BOOKKEEPING = ("bad", "comment/", "syncstatus/", *JOINS)
+COMMENT = "comment/"
+BOOKKEEPING = ("bad", COMMENT, "syncstatus/", *JOINS)
 BIOSEMI_TRIGGER_BITS = 0xFFFF
+#: With fewer events than this, the other places are read too, in case the real ones are there.
+FEW_EVENTS = 8
+#: The places that each value of dataset.events_from tries, in order.
+TRIED = {
+    "auto": ("sidecar", "annotations", "stim"),
+    "comments": ("sidecar", "comments", "stim"),
+    "none": (),
+}
 
 
-def event_table(
-    onsets: Iterable[float] = (), durations: Iterable[float] | float = 0.0, names: Iterable = ()
-) -> pd.DataFrame:
-    table = pd.DataFrame({"onset_s": np.array(list(onsets), dtype=float)})
-    table["duration_s"] = np.asarray(durations, dtype=float)
-    table["event"] = pd.Series([str(name) for name in names], dtype=str)
-    return table.sort_values("onset_s", kind="stable", ignore_index=True)
+@dataclass
+class Marks:
+    events: pd.DataFrame
+    bookkeeping: pd.DataFrame  # says only where the signal is bad or discontinuous
+    others: dict[str, pd.DataFrame] = field(default_factory=dict)  # by dataset.events_from
 
 
 def read_marks(raw: mne.io.BaseRaw, source: Source, origin: str) -> tuple[pd.DataFrame, ...]:
-    """The events, and the marks that only say where the signal is bad or discontinuous."""
-    found = raw.annotations
+    """The events and the bookkeeping of a recording that is in memory."""
+    marks = find_marks(Contents(raw), source, Dataset.model_validate({"events_from": origin}))
+    return marks.events, marks.bookkeeping
+
+
+def find_marks(contents: Contents, source: Source, dataset: Dataset) -> Marks:
+    raw, found = contents.raw, contents.raw.annotations
     annotated = event_table(found.onset - raw.first_time, found.duration, found.description)
-    readers = {
-        "sidecar": lambda: _from_sidecar(raw, source),
-        "annotations": lambda: annotated,
-        "stim": lambda: _from_stim(raw, source),
+    readers: dict[str, Callable[[], pd.DataFrame]] = {
+        "sidecar": lambda: _from_sidecar(contents, source, dataset),
+        "annotations": lambda: pd.concat([annotated, _from_columns(contents, dataset)]),
+        "comments": lambda: pd.concat([_uncommented(annotated), _from_columns(contents, dataset)]),
+        "stim": lambda: _from_lines(contents, source, dataset, triggers.onsets),
+        "states": lambda: _from_lines(contents, source, dataset, triggers.states),
     }
-    events, others = event_table(), [annotated[_is_bookkeeping(annotated)]]
-    for name, read in readers.items():
-        if events.empty and origin in {"auto", name}:
-            marks = read()
-            events = marks[~_is_bookkeeping(marks)].reset_index(drop=True)
-            others.append(marks[_is_bookkeeping(marks)])
-    return events, pd.concat(others).drop_duplicates()
+    tried = TRIED.get(dataset.events_from, (dataset.events_from,))
+    if dataset.events_from == "auto" and _marker_lines(contents, dataset):
+        tried = ("stim",)
+    marks = Marks(event_table(), annotated[_is_bookkeeping(annotated)])
+    for origin in tried:
+        if marks.events.empty:
+            read = readers[origin]()
+            marks.events = _only_events(read)
+            marks.bookkeeping = pd.concat([marks.bookkeeping, read[_is_bookkeeping(read)]])
+    marks.bookkeeping = marks.bookkeeping[annotated.columns].drop_duplicates()
+    if dataset.events_from == "auto" and not source.companion("events.tsv", "events.csv"):
+        is_few = len(marks.events) < FEW_EVENTS
+        has_marker = bool(contents.codes or _marker_lines(contents, dataset))
+        unread = ["comments", "stim"] * is_few + ["states"] * has_marker
+        marks.others = {origin: _only_events(readers[origin]()) for origin in unread}
+    return marks
+
+
+def _only_events(marks: pd.DataFrame) -> pd.DataFrame:
+    events = marks[~_is_bookkeeping(marks)]
+    return events.sort_values("onset_s", kind="stable", ignore_index=True)
 
 
 def _is_bookkeeping(marks: pd.DataFrame) -> pd.Series:
@@ -52,29 +85,24 @@ def _is_bookkeeping(marks: pd.DataFrame) -> pd.Series:
     return marks.event.str.contains(rf"(?i)^(?:(?:{words})(?![a-z])|{folders})").astype(bool)
 
 
-def read_events_table(path: Path) -> pd.DataFrame:
-    """A BIDS events.tsv: `onset` in seconds, and `trial_type` or else `value`."""
-    table = Table(path)
-    rows = list(table.rows())
-    onsets = table.numbers(rows, [table.require("onset", "onset_s")])[:, 0]
-    durations = np.zeros(len(rows))
-    if (column := table.find("duration", "duration_s")) is not None:
-        given = [i for i, (_, row) in enumerate(rows) if row[column].strip().lower() not in MISSING]
-        durations[given] = table.numbers([rows[i] for i in given], [column])[:, 0]
-    candidates = ("trial_type", "value", "event", "label", "type")
-    table.require(*candidates)
-    columns = [column for name in candidates if (column := table.find(name)) is not None]
-    names = [next(filter(None, (event_name(row[c]) for c in columns)), "n/a") for _, row in rows]
-    return event_table(onsets, durations, names)
+def _uncommented(marks: pd.DataFrame) -> pd.DataFrame:
+    return marks.assign(event=marks.event.str.replace(f"(?i)^{COMMENT}(?=.)", "", regex=True))
 
 
-def _from_sidecar(raw: mne.io.BaseRaw, source: Source) -> pd.DataFrame:
+def _from_sidecar(contents: Contents, source: Source, dataset: Dataset) -> pd.DataFrame:
+    raw = contents.raw
     if path := source.companion("events.tsv", "events.csv"):
-        events = read_events_table(path)
+        is_own_marker = contents.codes or _marker_lines(contents, dataset)
+        markers = [] if is_own_marker else dataset.markers
+        events = read_events_table(path, markers, contents.notes, whole=True)
     elif path := source.companion("eve.fif"):
-        events = _from_samples(mne.read_events(path), raw)
+        found = mne.read_events(path)
+        events = event_table((found[:, 0] - raw.first_samp) / raw.info["sfreq"], 0.0, found[:, 2])
+    elif path := hypnogram.among(source):
+        return _on_clock(hypnogram.read(path, raw), contents)
     else:
         return event_table()
+    events = _on_clock(events, contents)
     if (events.onset_s > raw.times[-1]).sum() > len(events) / 2:
         raise InputError(
             f"{path}: most of its events lie past the end of the recording "
@@ -83,23 +111,63 @@ def _from_sidecar(raw: mne.io.BaseRaw, source: Source) -> pd.DataFrame:
     return events
 
 
-def _from_stim(raw: mne.io.BaseRaw, source: Source) -> pd.DataFrame:
-    typed = [name for name in raw.ch_names if raw.get_channel_types([name]) == ["stim"]]
-    names = typed or [name for name in raw.ch_names if STIM.fullmatch(name.strip())]
-    if not names:
-        return event_table()
-    name = next((n for n in ("STI101", "STI 014") if n in names), names[0])
-    codes = raw.get_data([name])[0]
-    if not typed and 0 < np.abs(codes).max() < 0.5:  # scaled as if it were EEG in microvolts
-        codes = codes * 1e6
-    codes = np.rint(np.nan_to_num(codes)).astype(int)
-    if source.path.suffix.lower() == ".bdf":
-        codes &= BIOSEMI_TRIGGER_BITS
-    at = np.flatnonzero((codes != 0) & (codes != np.r_[0, codes[:-1]]))
-    if (codes == codes[0]).mean() > 0.9:  # the line rests at a level other than zero
-        at = at[codes[at] != codes[0]]
-    return event_table(at / raw.info["sfreq"], 0.0, codes[at])
+def _on_clock(events: pd.DataFrame, contents: Contents) -> pd.DataFrame:
+    if contents.clock is None:
+        return events
+    events = events.assign(onset_s=contents.clock.stored(events.onset_s.to_numpy()))
+    if paused := int(events.onset_s.isna().sum()):
+        contents.notes.append(f"{paused} event(s) fall in a pause of the recording.")
+    return events.dropna(subset="onset_s")
 
 
-def _from_samples(events: np.ndarray, raw: mne.io.BaseRaw) -> pd.DataFrame:
-    return event_table((events[:, 0] - raw.first_samp) / raw.info["sfreq"], 0.0, events[:, 2])
+def _from_columns(contents: Contents, dataset: Dataset) -> pd.DataFrame:
+    return _decoded(contents.codes, contents.raw.info["sfreq"], contents, dataset)
+
+
+def _marker_lines(contents: Contents, dataset: Dataset) -> list[tuple[mne.io.BaseRaw, str]]:
+    return [
+        (raw, name)
+        for raw in (contents.raw, *contents.triggers)
+        for name in named_among(dataset.markers, raw.ch_names).values()
+    ]
+
+
+def _stim_lines(contents: Contents) -> list[tuple[mne.io.BaseRaw, str]]:
+    """Lines typed as triggers, or else named so; the likeliest first."""
+    lines = [
+        (raw, name, kind)
+        for raw in (contents.raw, *contents.triggers)
+        for name, kind in zip(raw.ch_names, raw.get_channel_types(), strict=True)
+    ]
+    typed = [(raw, name) for raw, name, kind in lines if kind == "stim"]
+    named = typed or [(raw, name) for raw, name, _ in lines if STIM.fullmatch(name.strip())]
+    summed = [line for sum_ in ("STI101", "STI 014") for line in named if line[1] == sum_]
+    likely = triggers.likeliest([name for _, name in named])
+    return summed[:1] or [line for name in likely for line in named if line[1] == name]
+
+
+def _from_lines(
+    contents: Contents, source: Source, dataset: Dataset, decode: Callable
+) -> pd.DataFrame:
+    sfreq, codes = contents.raw.info["sfreq"], contents.codes
+    if lines := _marker_lines(contents, dataset) or ([] if codes else _stim_lines(contents)):
+        raw, is_biosemi = lines[0][0], source.path.suffix.lower() == ".bdf"
+        names = [name for holder, name in lines if holder is raw]
+        values = raw.get_data([raw.ch_names.index(name) for name in names])
+        mask = BIOSEMI_TRIGGER_BITS if is_biosemi else -1
+        codes = {n: triggers.as_codes(v) & mask for n, v in zip(names, values, strict=True)}
+        sfreq = raw.info["sfreq"]
+    if decode is triggers.onsets:
+        return _decoded(codes, sfreq, contents, dataset)
+    starts, lengths, names = decode(next(iter(codes.values()))) if codes else triggers.NO_RUNS
+    return event_table(starts / sfreq, lengths / sfreq, names)
+
+
+def _decoded(
+    codes: dict[str, np.ndarray], sfreq: float, contents: Contents, dataset: Dataset
+) -> pd.DataFrame:
+    (starts, _, names), unused = triggers.combined(codes, all_count=bool(dataset.markers))
+    note = f"The codes in {listing(unused)} were set aside; dataset.marker chooses the line."
+    if unused and note not in contents.notes:
+        contents.notes.append(note)
+    return event_table(starts / sfreq, 0.0, names)

@@ -1,74 +1,128 @@
-"""Finding recordings in any folder, with the files and names that belong to each."""
+"""Which files: the recordings in any folder, with the files that belong to each."""
 
+import fnmatch
 import re
 from pathlib import Path
 
-from eeglatent.errors import listing
+from eeglatent.errors import InputError, listing, suggestion
 from eeglatent.files import visible_files
-from eeglatent.sources import arrays, native, signal_tables
+from eeglatent.sources.formats import FORMATS, SUFFIXES, Format, formats_of, hypnogram
+from eeglatent.sources.formats.signal_tables import looks_like_signal
+from eeglatent.sources.identity import usual_fields
 from eeglatent.sources.recording import Source
 
-SUFFIXES = (*native.SUFFIXES, *signal_tables.SUFFIXES, *arrays.SUFFIXES)
+#: BIDS keeps copies of its recordings in these, and much else in the others.
+COPIES, NOT_DATA = {"derivatives", "sourcedata"}, {"code", "stimuli", "phenotype"}
+#: Without a reader here, or parts of a recording whose header is absent.
+RECORDING_LIKE = re.compile(
+    r".*\.(xdfz?|mff|eeg|fdt|dat|data|cdt|raw|trc|e|nwb|h5|hdf5|acq|mefd|rec|nedf|easy|ns\d|ncs"
+    r"|smrx?|poly5|vmrk|ahdr|pkl|pickle|parquet|xlsx?|(edf|bdf|xdf|csv)\.(gz|zip))",
+    re.IGNORECASE,
+)
 
 _NO_RECORDING = re.compile(
-    r"(.*[-_])?(events|channels|electrodes|participants|scans|sessions)\.[ct]sv"
+    r"(.*[-_])?(events|channels|electrodes|participants|scans|sessions|beh)\.[ct]sv"
     r"|.*[-_](eve|ave|ica|cov|fwd|inv|src|trans|proj|annot|bem)\.fif(\.gz)?"
     r"|.*_split-(?!0*1_)\d+_.*",
     re.IGNORECASE,
 )
-#: For each field, the surest pattern first.
-_IN_PATH = {
-    "subject": [
-        r"sub-([a-z0-9]+)",
-        r"(?:subject|subj|sub|participant)[-_ ]?(\d+)",
-        r"(?:s|p(?!300))(\d+)(?=[/_.r -])",
-    ],
-    "session": [r"ses-([a-z0-9]+)", r"(?:session|sess|ses)[-_ ]?(\d+)"],
-    "run": [r"run[-_ ]?(\d+)"],
-}
 
 
-def find_files(path: Path, suffixes: tuple[str, ...], notes: list[str]) -> list[Source]:
-    root = path if path.is_dir() else path.parent
-    files = [file for file in visible_files(path) if _is_recording(file, suffixes)]
-    if suffixes == SUFFIXES:
-        tables = [file for file in files if file.suffix.lower() in signal_tables.SUFFIXES]
-        others = [file for file in tables if not signal_tables.looks_like_signal(file)]
-        if 0 < len(others) < len(files):
-            notes.append(f"Passed over, as they hold no signal: {listing(f.name for f in others)}.")
-            files = [file for file in files if file not in others]
-    return [
-        Source.at(root, file, [*parts_of(file), *_sidecars(file)], **_guess_fields(file, root))
-        for file in files
-    ]
+def find_files(path: Path, wildcards: list[str], notes: list[str]) -> list[Source]:
+    """`wildcards` choose among the formats by name."""
+    root, allowed = path if _is_folder(path) else path.parent, _allowed(wildcards)
+    files = _without_copies(listed_files(path), root, notes)
+    near = files if root == path else sorted(path.parent.iterdir())
+    scorings = [file for file in near if hypnogram.NAME in allowed and hypnogram.recognises(file)]
+    rows = {file: formats_of(file) for file in files if _may_be_one(file) and file not in scorings}
+    found = {f: rows[f][0] for f in rows if any(row.name in allowed for row in rows[f])}
+    if unasked := [file for file in rows if rows[file] and file not in found]:
+        notes.append(
+            f"Passed over, as dataset.formats lacks their format: {_names(unasked, root)}."
+        )
+    tables = [f for f, row in found.items() if row.name == "table" and not looks_like_signal(f)]
+    if 0 < len(tables) < len(found):
+        found = {file: row for file, row in found.items() if file not in tables}
+
+    companions = {file: [*row.parts(file), *_sidecars(file)] for file, row in found.items()}
+    for scoring in scorings:
+        if recording := hypnogram.recording_of(scoring, list(found)):
+            companions[recording].append(scoring)
+    claimed = {*found, *unasked, *(part for parts in companions.values() for part in parts)}
+    unclaimed = [file for file in files if file not in claimed]
+    if lone := [file for file in unclaimed if file in scorings]:
+        notes.append(f"No recording is named like these hypnograms: {_names(lone, root)}.")
+    if unread := [file for file in unclaimed if RECORDING_LIKE.fullmatch(file.name)]:
+        notes.append(
+            f"Passed over, though they may be recordings: {_names(unread, root)}. They are "
+            "damaged, lack their header, or have no reader here; export them as EDF."
+        )
+    if tables := [file for file in unclaimed if file in tables]:
+        notes.append(f"Not read as recordings, as they hold no signal: {_names(tables, root)}.")
+    return [Source.at(root, f, parts, **usual_fields(f, root)) for f, parts in companions.items()]
 
 
-def _is_recording(file: Path, suffixes: tuple[str, ...]) -> bool:
+def format_of(path: Path) -> Format:
+    rows = formats_of(path)
+    if not rows:
+        raise InputError(
+            f"{path}: is in none of the formats {listing(SUFFIXES, 30)}. Export it anew."
+        )
+    return rows[0]
+
+
+def listed_files(path: Path) -> list[Path]:
+    """The files at `path`. A folder that is one recording counts as one file."""
+    files = (
+        next((up for up in file.parents if up.is_relative_to(path) and not _is_folder(up)), file)
+        for file in visible_files(path)
+    )
+    return list(dict.fromkeys(files))
+
+
+def _is_folder(path: Path) -> bool:
+    return path.suffix.lower() not in {".mff", ".mefd"} and path.is_dir()
+
+
+def _allowed(wildcards: list[str]) -> set[str]:
+    known = [*(row.name for row in FORMATS), hypnogram.NAME]
+    found = {wildcard: fnmatch.filter(known, wildcard.lower()) for wildcard in wildcards}
+    for wildcard, names in found.items():
+        if not names:
+            raise InputError(
+                f"dataset.formats: there is no '{wildcard}'. {suggestion(wildcard, known)}"
+            )
+    return {name for names in found.values() for name in names}
+
+
+def _without_copies(files: list[Path], root: Path, notes: list[str]) -> list[Path]:
+    """Folders of copies count only where there is nothing else."""
+    aside = {}
+    for file in files:
+        for folder in file.relative_to(root).parents:
+            is_bids = (
+                folder.name in NOT_DATA
+                and (root / folder.parent / "dataset_description.json").exists()
+            )
+            if is_bids or folder.name.lower() in COPIES:
+                aside[file] = root / folder
+    rest = [file for file in files if file not in aside]
+    if not any(
+        f.name.lower().endswith(SUFFIXES) and f.suffix != ".txt" and _may_be_one(f) for f in rest
+    ):
+        return files
+    if copies := sorted({folder for folder in aside.values() if folder.name.lower() in COPIES}):
+        notes.append(
+            f"Passed over, as copies of the recordings: {_names(copies, root)}. To read such a "
+            "folder, give it as the data."
+        )
+    return rest
+
+
+def _may_be_one(file: Path) -> bool:
     first_part = re.sub(r"-\d+\.fif$", ".fif", file.name)
     is_continuation = first_part != file.name and file.with_name(first_part).exists()
-    has_suffix = file.name.lower().endswith(suffixes)
-    return has_suffix and not is_continuation and not _NO_RECORDING.fullmatch(file.name)
-
-
-def parts_of(file: Path) -> list[Path]:
-    """The other files that the format needs. Those named in a header may not exist."""
-    suffix = file.suffix.lower()
-    if suffix == ".vhdr" and file.exists():
-        header = file.read_bytes()
-        text = header.decode("utf-8" if b"Codepage=UTF-8" in header else "cp1252", "replace")
-        named = re.findall(r"(?im)^(?:Data|Marker)File=(.+?)\s*$", text)
-        return [file.with_name(Path(name).name) for name in named]
-    if suffix == ".set":
-        own = file.with_suffix(".fdt")
-        if own.exists() or own.is_symlink():
-            return [own]
-        # A renamed header still points at the old name.
-        return [f for f in sorted(file.parent.glob("*.fdt")) if not f.with_suffix(".set").exists()]
-    if suffix == ".fif":
-        stem = re.sub(r"(?<=_split\\-)\d+", r"\\d+", re.escape(file.stem))
-        part = re.compile(rf"{stem}(-\d+)?\.fif")
-        return [f for f in sorted(file.parent.iterdir()) if f != file and part.fullmatch(f.name)]
-    return []
+    return not is_continuation and not _NO_RECORDING.fullmatch(file.name)
 
 
 def _sidecars(file: Path) -> list[Path]:
@@ -76,23 +130,12 @@ def _sidecars(file: Path) -> list[Path]:
     base = re.sub(r"[-_](raw|eeg)$", "", stem)
     endings = ("_events.tsv", "_events.csv", "-eve.fif", "_eve.fif", "_channels.tsv")
     names = [start + ending for start in (stem, base) for ending in endings]
-    if file.suffix.lower() in arrays.SUFFIXES:
-        names.append(f"{stem}.yml")
     siblings = {sibling.name.lower(): sibling for sibling in file.parent.iterdir()}
-    if "events.tsv" in siblings and sum(_is_recording(f, SUFFIXES) for f in siblings.values()) == 1:
-        names.append("events.tsv")
+    if "events.tsv" in siblings:
+        others = [f for f in siblings.values() if f != file and _may_be_one(f) and formats_of(f)]
+        names += [] if others else ["events.tsv"]
     return [siblings[name.lower()] for name in names if name.lower() in siblings]
 
 
-def _guess_fields(file: Path, root: Path) -> dict[str, str]:
-    """Subject, session and run from names such as sub-01, subject1 or S001."""
-    inside = file.relative_to(root)
-    fields = {"subject": inside.parts[0]} if len(inside.parts) > 1 else {}
-    text = inside.as_posix() if fields else "/".join(file.parts[-3:])
-    for key, patterns in _IN_PATH.items():
-        matches = (
-            re.search(rf"(?:^|[/_ -]){pattern}", text, re.IGNORECASE) for pattern in patterns
-        )
-        if found := next(filter(None, matches), None):
-            fields[key] = found[1]
-    return fields
+def _names(files: list[Path], root: Path) -> str:
+    return listing((file.relative_to(root).as_posix() for file in files), 6)

@@ -1,12 +1,15 @@
 """From named events to labelled trials, by the rules of the dataset description."""
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
 
 from eeglatent.config.data import RESERVED, Events, Rule
+from eeglatent.sources.event_tables import COLUMN
 from eeglatent.sources.recording import same_id
+from eeglatent.sources.tables import event_name
 
 #: The label of events that no rule gives another.
 EVENT = "event"
@@ -14,7 +17,20 @@ EVENT = "event"
 
 def label_names(events: Events) -> list[str]:
     named = [name for rule in events.rules for name in rule.label_names or [EVENT]]
-    return list(dict.fromkeys(named or [EVENT]))
+    return list(dict.fromkeys([*(named or [EVENT]), *map(label_name, events.columns)]))
+
+
+def label_name(heading: str) -> str:
+    """The label that a column gives: `Count quality` is `count_quality`."""
+    name = re.sub(r"\W+", "_", unicodedata.normalize("NFC", heading).lower()).strip("_")[:34]
+    name = name if re.match(r"[^\W\d]", name) else f"_{name}"
+    is_taken = name in {*RESERVED, EVENT, "rule", "duration_s"} or re.fullmatch(r"z\d+", name)
+    return f"{name}_label" if is_taken else name
+
+
+def code_of(name: str) -> str:
+    """`1` for EEGLAB's `1.0` and BrainVision's `Stimulus/S  1`."""
+    return re.sub(r"^(Stimulus/)?S +(?=\d+$)|^Stimulus/S(?=\d+$)", "", event_name(name))
 
 
 def path_labels(fields: dict[str, str]) -> dict[str, str]:
@@ -27,13 +43,16 @@ def label_events(found: pd.DataFrame, fields: dict[str, str], events: Events) ->
     rules = [rule for rule in events.rules or [Rule(regex="(?s).*")] if _applies(rule, fields)]
     meanings = {name: _meaning(name, rules) for name in found.event.unique()}
     starts_block = [bool(re.fullmatch(events.block_marker or "(?!)", name)) for name in found.event]
+    headings = {label_name(key.removeprefix(COLUMN)): key for key in found if COLUMN in key}
+    wanted = {label: headings.get(label) for label in map(label_name, events.columns)}
     rows, trial = [], -1
     for event, block in zip(found.to_dict("records"), np.cumsum(starts_block), strict=True):
         if meaning := meanings[event["event"]]:
             rule, labels = meaning
+            event |= {label: event.get(key) or None for label, key in wanted.items()}
             trial += trial < 0 or not rule.same_trial
             rows.append({**event, "block": int(block), "trial": trial, "rule": rule, **labels})
-    columns = [*found.columns, "block", "trial", "rule", *label_names(events)]
+    columns = ["onset_s", "duration_s", EVENT, "block", "trial", "rule", *label_names(events)]
     return pd.DataFrame(rows, columns=list(dict.fromkeys(columns)))
 
 
@@ -58,6 +77,6 @@ def _meaning(name: str, rules: list[Rule]) -> tuple[Rule, dict[str, str]] | None
         if rule.regex is not None and (match := re.fullmatch(rule.regex, name)):
             return rule, {**match.groupdict(), **rule.labels}
     for rule in rules:
-        if name.strip().lower() in map(str.lower, rule.name):
+        if {name.strip().lower(), code_of(name)} & set(map(str.lower, rule.name)):
             return rule, rule.labels
     return None

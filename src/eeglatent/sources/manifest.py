@@ -22,6 +22,8 @@ class Manifest:
     channel_seconds: dict[str, int]  # by recording
     listing: str
     skipped: list[str]
+    channels: dict[str, list[str]]  # by recording; empty in a manifest that predates them
+    started: dict[str, int | None]  # each recording's rank by the clock
 
     def content_key(self, source: Source) -> str:
         return digest([self.hashes[name] for name in source.files])
@@ -33,8 +35,8 @@ def write_raw(folder: Path, found: Survey, copy: bool, listing: str) -> None:
     sizes = {
         s.source.name: round(len(s.channels) * s.n_samples / s.sfreq) for s in found.recordings
     }
-    root = sources[0].root
-    names = sorted({name for source in sources for name in source.files})
+    root, started = sources[0].root, found.started
+    names = sorted({*found.tables, *(name for source in sources for name in source.files)})
     with atomic(folder) as scratch:
         hashes = {}
         for name in track(names, "Copying" if copy else "Hashing"):
@@ -44,7 +46,8 @@ def write_raw(folder: Path, found: Survey, copy: bool, listing: str) -> None:
                 shutil.copyfile(root / name, scratch / COPIES / name)
         recordings = [
             {"name": s.name, "companions": s.companions, "fields": s.fields, "size": sizes[s.name]}
-            for s in sources
+            | {"channels": summary.channels, "started": started[s.name]}
+            for s, summary in zip(sources, found.recordings, strict=True)
         ]
         record = {
             "listing": listing,
@@ -71,4 +74,6 @@ def read_manifest(folder: Path) -> Manifest:
         {entry["name"]: entry["size"] for entry in entries},
         record["listing"],
         record["skipped"],
+        {entry["name"]: entry.get("channels", []) for entry in entries},
+        {entry["name"]: entry.get("started") for entry in entries},
     )

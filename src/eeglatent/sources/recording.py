@@ -3,6 +3,7 @@
 import itertools
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Protocol
 
 import mne
 import pandas as pd
@@ -31,7 +32,9 @@ class Source:
 
     @property
     def files(self) -> tuple[str, ...]:
-        return (self.name, *self.companions)
+        """A recording that is a folder has only its companions."""
+        is_folder = any(name.startswith(f"{self.name}/") for name in self.companions)
+        return self.companions if is_folder else (self.name, *self.companions)
 
     def companion(self, *endings: str) -> Path | None:
         found = [name for name in self.companions if name.lower().endswith(endings)]
@@ -49,6 +52,11 @@ class Recording:
     joins: list[int]  # samples at which a new stretch starts
     left_out: dict[str, str]  # channel: why
     notes: list[str]
+    other_events: dict[str, pd.DataFrame] = field(default_factory=dict)  # by dataset.events_from
+
+    @property
+    def n_samples(self) -> int:
+        return int(self.raw.n_times)
 
     @property
     def sfreq(self) -> float:
@@ -56,9 +64,34 @@ class Recording:
 
     @property
     def stretches(self) -> list[tuple[int, int]]:
-        """First and one-past-last sample of each continuous stretch."""
-        edges = [0, *self.joins, int(self.raw.n_times)]
-        return list(itertools.pairwise(edges))
+        return stretches_of(self)
+
+    def keep_channels(self, names: list[str], reason: str) -> None:
+        """Only these, in this order, so that cleaning does not depend on the others."""
+        self.left_out |= {name: reason for name in self.raw.ch_names if name not in names}
+        self.raw.reorder_channels(names)
+
+
+class Timeline(Protocol):
+    """All that cutting needs to know of a recording."""
+
+    @property
+    def source(self) -> Source: ...
+    @property
+    def events(self) -> pd.DataFrame: ...
+    @property
+    def bad_spans(self) -> dict[str, list[tuple[float, float]]]: ...
+    @property
+    def joins(self) -> list[int]: ...
+    @property
+    def sfreq(self) -> float: ...
+    @property
+    def n_samples(self) -> int: ...
+
+
+def stretches_of(timeline: Timeline) -> list[tuple[int, int]]:
+    """First and one-past-last sample of each continuous stretch."""
+    return list(itertools.pairwise([0, *timeline.joins, timeline.n_samples]))
 
 
 def same_id(first: str, second: str) -> bool:

@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 from eeglatent.errors import InputError, listing
-from eeglatent.text import open_text
+from eeglatent.text import UNDECODED, open_text
 
 MAX_BYTES = 2e9
-SAMPLE_LINES = 40
+SAMPLE_LINES = 100
 DELIMITERS = "\t;,|"
 MISSING = {"", "n/a", "na", "nan", "#n/a", "null"}
 
@@ -26,6 +26,10 @@ _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.strip()))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
 
 
 def tidy(cell: object) -> str:
@@ -42,29 +46,48 @@ def event_name(cell: object) -> str:
 class Table:
     """A file's delimiter, header and rows. Titles, comments and empty rows are passed over.
 
-    `columns` is empty if the first full row holds mostly numbers.
+    `columns` is empty if the first full row is like those below it. `lenient` lets pass bytes of
+    a legacy code page, unless `text` is asked for a cell that has one.
     """
 
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        with open_text(path) as file:
+    def __init__(self, path: Path, lenient: bool = False) -> None:
+        self.path, self._lenient = path, lenient
+        with open_text(path, lenient) as file:
             if path.stat().st_size > MAX_BYTES:
                 raise InputError(
                     f"{path}: is over the limit of {MAX_BYTES / 1e9:g} GB for a table. "
                     "Divide it, or convert it to EDF or FIF."
                 )
             starts = iter(lambda: file.readline(1_000_000), "")
-            lines = list(itertools.islice(filter(_has_content, starts), SAMPLE_LINES))
+            top = list(itertools.islice(starts, 4 * SAMPLE_LINES))
+        lines = list(filter(_has_content, top))[:SAMPLE_LINES]
         self.delimiter = max(DELIMITERS, key=lambda mark: _fit(lines, mark))
+        if not _fit(lines, self.delimiter) and _is_spaced(lines):
+            self.delimiter = " "
         self._decimal_marks: set[str] = set()
         sample = list(itertools.islice(self._all_rows(), SAMPLE_LINES))
         if not sample:
             raise InputError(f"{path}: is empty. Export it again, or remove it.")
         line, cells = _first_full_row(sample)
-        has_header = sum(map(is_number, cells)) < max(1, len(cells) - 1)
+        below = [row for row in sample if row[0] > line]
+        has_header = _is_header(cells, [cells for _, cells in below])
+        self.preamble = "".join(top[: line - 1])
         self.columns = list(map(tidy, cells)) if has_header else []
+        self.width = len(cells)
         self._first_line = line + 1 if has_header else line
+        self.units: list[str] = []
+        if has_header and len(below) > 2 and _holds_units(below[0][1], below[1:]):
+            self.units, self._first_line = list(map(tidy, below[0][1])), below[0][0] + 1
         self.sample = [cells for line, cells in sample if line >= self._first_line]
+
+    def text(self, cell: str) -> str:
+        """A cell whose spelling matters."""
+        if UNDECODED in cell:
+            raise InputError(
+                f"{self.path}: its encoding is not UTF-8 or UTF-16 ({cell!a:.40} cannot be "
+                "decoded). Save it as UTF-8."
+            )
+        return tidy(cell)
 
     def find(self, *names: str) -> int | None:
         """The position of the first of these columns that exists; `Trial Type` is `trial_type`."""
@@ -86,29 +109,36 @@ class Table:
         return position
 
     def rows(self) -> Iterator[Row]:
-        """The rows under the header, each as wide as the header."""
-        width = len(self.columns)
+        """The rows under the header, each as wide as the first."""
+        width = self.width
         for line, cells in self._all_rows():
             if line < self._first_line:
                 continue
-            if width and len(cells) != width:
+            if len(cells) != width:
                 if any(cell.strip() for cell in cells[width:]):
                     raise InputError(
-                        f"{self.path}, line {line}: has {len(cells)} fields and the header has "
+                        f"{self.path}, line {line}: has {len(cells)} fields and the first has "
                         f"{width}. If commas are decimal marks, separate the columns by tabs."
                     )
                 cells = (cells + [""] * width)[:width]
             yield line, cells
 
-    def numbers(self, rows: Sequence[Row], columns: Sequence[int]) -> np.ndarray:
-        """These columns as (rows, columns), with a decimal point or comma but not both."""
+    def numbers(
+        self, rows: Sequence[Row], columns: Sequence[int], may_lack: bool = False
+    ) -> np.ndarray:
+        """These columns as (rows, columns), with a decimal point or comma but not both.
+
+        With `may_lack`, a cell that is empty or says so is NaN.
+        """
         cells = [row[column] for _, row in rows for column in columns]
+        if may_lack:
+            cells = ["nan" if len(c) < 6 and c.strip().lower() in MISSING else c for c in cells]
         joined = "\0".join(cells).replace("−", "-")
         self._decimal_marks |= {mark for mark in ".," if mark in joined}
         self._refuse_thousands(cells)
         try:
             values = np.array(joined.replace(",", ".").split("\0") if cells else [], dtype=float)
-            if np.isfinite(values).all() and "_" not in joined:
+            if (may_lack or np.isfinite(values).all()) and "_" not in joined:
                 return values.reshape(len(rows), len(columns))
         except ValueError:
             pass
@@ -116,8 +146,7 @@ class Table:
             (line, column, row[column])
             for line, row in rows
             for column in columns
-            if not is_number(row[column])
-            or np.isinf(float(row[column].replace(",", ".").replace("−", "-")))
+            if not _is_finite(row[column]) and not (may_lack and is_missing(row[column]))
         )
         name = self.columns[column] if self.columns else column + 1
         raise InputError(
@@ -141,8 +170,10 @@ class Table:
             )
 
     def _all_rows(self) -> Iterator[Row]:
-        with open_text(self.path) as file:
-            lines = (line if _has_content(line) else "\n" for line in file)
+        with open_text(self.path, self._lenient) as file:
+            lines: Iterator[str] = (line if _has_content(line) else "\n" for line in file)
+            if self.delimiter == " ":
+                lines = map(str.strip, lines)
             reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True)
             try:
                 yield from ((reader.line_num, cells) for cells in reader if cells)
@@ -151,6 +182,10 @@ class Table:
                     f"{self.path}, line {reader.line_num}: is not a row of a table ({error}). "
                     "Check its quotation marks, or export it again."
                 ) from error
+
+
+def _is_finite(cell: str) -> bool:
+    return is_number(cell) and np.isfinite(float(cell.replace(",", ".").replace("−", "-")))
 
 
 def _key(name: str) -> str:
@@ -178,3 +213,30 @@ def _first_full_row(sample: list[Row]) -> Row:
             is_data = any(map(is_number, cells)) and line != sample[0][0]
             return sample[0] if is_data and filled[0] > 1 else (line, cells)
     raise AssertionError("some row has the usual number of cells")
+
+
+def _is_spaced(lines: list[str]) -> bool:
+    """Whether blanks divide rows of numbers."""
+    cells = lines[-1].split() if lines else []
+    return len(cells) > 1 and all(map(is_number, cells))
+
+
+def _words_over_numbers(cells: list[str], below: list[list[str]]) -> list[bool]:
+    """For each cell that stands over a column of numbers, whether it is a word."""
+    return [
+        not is_number(cell) and not is_missing(cell)
+        for at, cell in enumerate(cells)
+        if sum(is_number(row[at]) for row in below[:20] if at < len(row)) > len(below[:20]) / 2
+    ]
+
+
+def _is_header(cells: list[str], below: list[list[str]]) -> bool:
+    filled = [cell.strip() for cell in cells if cell.strip()]
+    is_numbering = len(filled) > 2 and filled == [str(n) for n in range(len(filled))]
+    is_wordy = sum(map(is_number, filled)) < len(filled) / 2
+    return is_numbering or is_wordy or any(_words_over_numbers(cells, below))
+
+
+def _holds_units(cells: list[str], below: list[Row]) -> bool:
+    words = _words_over_numbers(cells, [row for _, row in below])
+    return not any(map(is_number, cells)) and sum(words) >= max(1, len(words) / 2)

@@ -1,27 +1,54 @@
 """Judging a recording's unit from its amplitude."""
 
+from collections.abc import Sequence
+
+import mne
 import numpy as np
-from scipy.signal import detrend
+from scipy.signal import detrend, get_window
 
 from eeglatent.sources.recording import Recording
 
 VOLTS = {"kV": 1e3, "V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+BAND_HZ = (1.0, 45.0)
 TYPICAL_V = 15e-6
 PLAUSIBLE_V = (0.1e-6, 2e-3)
 
 
-def excerpts(recording: Recording, count: int = 8, length_s: float = 2.0) -> np.ndarray:
-    """Short detrended stretches spread over the recording: (excerpts, channels, samples)."""
-    raw = recording.raw
-    length = min(round(length_s * recording.sfreq), raw.n_times)
+def spread_excerpts(
+    raw: mne.io.BaseRaw,
+    names: list[str],
+    stretches: Sequence[tuple[int, int]] = (),
+    count: int = 8,
+    length_s: float = 2.0,
+) -> np.ndarray:
+    """Short pieces spread over these lines, none across a break: (excerpts, lines, samples)."""
+    edges = np.array(stretches or [(0, raw.n_times)])
+    length = int(min(max(2, round(length_s * raw.info["sfreq"])), np.diff(edges).max()))
+    edges = edges[np.diff(edges)[:, 0] >= length]
     starts = np.linspace(0, raw.n_times - length, count).astype(int)
-    pieces = np.array([raw.get_data(start=start, stop=start + length) for start in starts])
+    around = edges[np.maximum(np.searchsorted(edges[:, 0], starts, "right") - 1, 0)]
+    starts = np.clip(starts, around[:, 0], around[:, 1] - length)
+    picks = [raw.ch_names.index(name) for name in names]
+    return np.array([raw.get_data(picks, start=start, stop=start + length) for start in starts])
+
+
+def excerpts(recording: Recording) -> np.ndarray:
+    """Detrended excerpts of every channel."""
+    pieces = spread_excerpts(recording.raw, recording.raw.ch_names, recording.stretches)
     return detrend(np.nan_to_num(pieces - pieces[..., :1], posinf=0, neginf=0))
 
 
-def amplitude(pieces: np.ndarray) -> float:
-    """The median channel's standard deviation, in the livelier of the excerpts."""
-    return float(np.quantile(np.median(pieces.std(axis=-1), axis=-1), 0.75))
+def in_band(pieces: np.ndarray, sfreq: float) -> np.ndarray:
+    """Tapered excerpts without their offset, drift and mains, at their old power."""
+    taper = get_window("hann", pieces.shape[-1])
+    spectrum = np.fft.rfft(detrend(pieces - pieces[..., :1]) * taper / np.sqrt(np.mean(taper**2)))
+    hz = np.fft.rfftfreq(pieces.shape[-1], 1 / sfreq)
+    return np.fft.irfft(spectrum * ((hz >= BAND_HZ[0]) & (hz <= BAND_HZ[1])), pieces.shape[-1])
+
+
+def amplitude(pieces: np.ndarray, sfreq: float) -> float:
+    """The median channel's standard deviation in the EEG band, in the livelier excerpts."""
+    return float(np.quantile(np.median(in_band(pieces, sfreq).std(axis=-1), axis=-1), 0.75))
 
 
 def likely_unit(size: float) -> str:

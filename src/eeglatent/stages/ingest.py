@@ -5,8 +5,9 @@ from pathlib import Path
 
 from eeglatent.config.data import Simulation
 from eeglatent.config.study import Study
+from eeglatent.errors import by_cause
+from eeglatent.sources.datasets.moabb_export import export_moabb
 from eeglatent.sources.manifest import read_manifest, write_raw
-from eeglatent.sources.moabb_export import export_moabb
 from eeglatent.sources.simulation import write_simulation
 from eeglatent.sources.survey import survey
 from eeglatent.stages.fingerprints import folder_listing
@@ -36,7 +37,7 @@ def _ingest(study: Study, path: Path, listing: str, always_copy: bool) -> None:
     dataset = study.params.dataset
     found = survey(path, dataset)
     found.raise_problems(dataset.skip_bad_files)
-    for message in [*found.notes, *(f"Skipped {problem}" for problem in found.problems)]:
+    for message in [*found.notes, *(f"Skipped {problem}" for problem in by_cause(found.problems))]:
         warn(message)
     sources = [summary.source for summary in found.recordings]
     files = {source.root / name for source in sources for name in source.files}

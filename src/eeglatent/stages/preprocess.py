@@ -2,10 +2,11 @@
 
 from eeglatent.cleaning.cache import Job, write_index
 from eeglatent.config.study import Study
-from eeglatent.errors import InputError, raise_together
+from eeglatent.epochs.agreeing import common_channels
+from eeglatent.errors import InputError, by_cause, listing, raise_together
 from eeglatent.parallel import WorkerDiedError, run_each, workers_that_fit
 from eeglatent.records import digest
-from eeglatent.sources.manifest import read_manifest
+from eeglatent.sources.manifest import Manifest, read_manifest
 from eeglatent.stages.fingerprints import code_fingerprint
 from eeglatent.terminal import say, track, warn
 
@@ -16,6 +17,7 @@ BASE_BYTES, BYTES_PER_VALUE = 0.6e9, 32
 def run(study: Study) -> None:
     params, manifest = study.params, read_manifest(study.raw)
     code = code_fingerprint("cleaning.cache")
+    shared = _shared_channels(manifest) if params.cleaning.channels == "shared" else ()
     jobs = [
         Job(
             source,
@@ -23,6 +25,7 @@ def run(study: Study) -> None:
             params.cleaning,
             digest(code, manifest.content_key(source)),
             study.clean,
+            shared,
         )
         for source in manifest.sources
     ]
@@ -44,9 +47,18 @@ def run(study: Study) -> None:
     if not params.dataset.skip_bad_files or not done:
         raise_together(
             f"{len(problems)} recording(s) cannot be cleaned.",
-            sorted(problems.values()),
+            by_cause(sorted(problems.values())),
             "To go on without them, set dataset.skip_bad_files.",
         )
-    for problem in sorted(problems.values()):
+    for problem in by_cause(sorted(problems.values())):
         warn(f"Skipped {problem}")
-    write_index(study.clean, done, manifest.skipped + sorted(problems.values()))
+    write_index(study.clean, done, manifest.skipped + sorted(problems.values()), manifest.started)
+
+
+def _shared_channels(manifest: Manifest) -> tuple[str, ...]:
+    if not all(manifest.channels.values()):
+        return ()
+    shared = common_channels(manifest.channels)
+    if lost := sorted({name for own in manifest.channels.values() for name in own} - set(shared)):
+        warn(f"Left out, since some recordings lack them: {listing(lost)}.")
+    return tuple(shared)

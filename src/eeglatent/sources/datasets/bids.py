@@ -1,12 +1,13 @@
 """BIDS datasets, through mne-bids."""
 
+import os
 from pathlib import Path
 
-import mne
-
-from eeglatent.errors import InputError
-from eeglatent.sources.finding import parts_of
-from eeglatent.sources.native import SUFFIXES, read_native
+from eeglatent.config.data import Dataset
+from eeglatent.errors import InputError, listing, plain_cause
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.finding import find_files, format_of
+from eeglatent.sources.formats import formats_of
 from eeglatent.sources.recording import Source
 
 SIDECARS = (
@@ -18,7 +19,7 @@ SIDECARS = (
 )
 
 
-def find_bids(path: Path) -> list[Source]:
+def find(path: Path, dataset: Dataset, notes: list[str]) -> list[Source]:
     """The recordings under `path`, which may lie above or inside the dataset."""
     import mne_bids
 
@@ -34,34 +35,52 @@ def find_bids(path: Path) -> list[Source]:
     root = path if descriptions[0] in below else dataset_root
     sources = []
     for file in sorted(dataset_root.glob("sub-*/**/eeg/sub-*_eeg.*")):
-        if not file.name.lower().endswith(SUFFIXES) or not file.is_relative_to(path):
+        rows = formats_of(file) if file.is_relative_to(path) else []
+        if not rows or rows[0].is_general or _is_part(file):
             continue
         entities = mne_bids.get_bids_path_from_fname(file, check=False)
         if entities.split is not None and int(entities.split) > 1:
             continue
         sidecars = [entities.find_matching_sidecar(*kind, on_error="ignore") for kind in SIDECARS]
-        companions = [*parts_of(file), *map(Path, filter(None, sidecars)), descriptions[0]]
+        companions = [*rows[0].parts(file), *map(Path, filter(None, sidecars)), descriptions[0]]
         fields = {key: entities.entities[key] for key in ("subject", "session", "run", "task")}
         sources.append(Source.at(root, file, companions, **{k: v for k, v in fields.items() if v}))
+    taken = {source.path for source in sources}
+    others = [s.name for s in find_files(path, ["*"], notes) if s.path not in taken and _is_eeg(s)]
+    if others and sources:
+        notes.append(
+            f"Passed over, as BIDS does not name EEG so: {listing(others, 6)}. "
+            "--dataset files reads them."
+        )
     return sources
 
 
-def read_bids(source: Source, notes: list[str]) -> mne.io.BaseRaw:
+def _is_part(file: Path) -> bool:
+    """A link that dangles cannot show that it is BrainVision's samples."""
+    return file.suffix == ".eeg" and os.path.lexists(file.with_suffix(".vhdr"))
+
+
+def _is_eeg(source: Source) -> bool:
+    return not format_of(source.path).is_general and not _is_part(source.path)
+
+
+def read(source: Source, dataset: Dataset) -> Contents:
     """The signal, with the mains frequency and electrode positions that mne-bids finds for it.
 
     Events and channel types come from the sidecars later, as they do for any file.
     """
     import mne_bids
 
-    raw = read_native(source.path)
+    contents = format_of(source.path).read(source, dataset)
+    raw = contents.raw
     try:
         described = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(source.path))
         raw.info["line_freq"] = described.info["line_freq"] or None
         if source.companion("_electrodes.tsv"):
             raw.set_montage(described.get_montage(), on_missing="ignore")
-    except (ValueError, RuntimeError, KeyError, IndexError, OSError) as error:
-        notes.append(
-            f"mne-bids could not apply the sidecars ({str(error).splitlines()[0]:.100}), so "
+    except Exception as error:  # it opens the signal too, without our mending
+        contents.notes.append(
+            f"mne-bids could not apply the sidecars ({plain_cause(error)}), so "
             "electrode positions and mains frequency were not taken from them."
         )
-    return raw
+    return contents

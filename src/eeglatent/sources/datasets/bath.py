@@ -15,8 +15,10 @@ import numpy as np
 from eeglatent.config.data import Dataset
 from eeglatent.errors import InputError, listing
 from eeglatent.sources.channels import read_sidecar
-from eeglatent.sources.events import read_events_table
-from eeglatent.sources.native import cut_off, read_native
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.event_tables import read_events_table
+from eeglatent.sources.formats import fif as fif_files
+from eeglatent.sources.formats.checks import cut_off
 from eeglatent.sources.recording import Source
 from eeglatent.text import open_text
 
@@ -37,7 +39,7 @@ def bath_root(path: Path) -> Path:
     )
 
 
-def find_bath(path: Path, dataset: Dataset, notes: list[str]) -> list[Source]:
+def find(path: Path, dataset: Dataset, notes: list[str]) -> list[Source]:
     root = bath_root(path)
     sidecars = _by_session(root, "sub-*/ses-*/eeg/*")
     # By folder, never by file name: subject 13's file is named after subject 12.
@@ -84,9 +86,9 @@ def _by_session(root: Path, pattern: str) -> dict[tuple[int, int], list[Path]]:
     return found
 
 
-def read_bath(source: Source) -> mne.io.BaseRaw:
+def read(source: Source, dataset: Dataset) -> Contents:
     if source.path.suffix == ".fif":
-        return read_native(source.path)
+        return fif_files.read(source, dataset)
     channels, events, header = (
         _sidecar(source, ending) for ending in ("_channels.tsv", "_events.tsv", "_eeg.json")
     )
@@ -100,7 +102,7 @@ def read_bath(source: Source) -> mne.io.BaseRaw:
         raise cut_off(source.path)
     if is_short and read_events_table(events).onset_s.max() > n_times / sfreq:
         raise cut_off(source.path)
-    return _RawSamples(source.path, mne.create_info(names, sfreq, "eeg"), n_times)
+    return Contents(_RawSamples(source.path, mne.create_info(names, sfreq, "eeg"), n_times))
 
 
 def _sidecar(source: Source, ending: str) -> Path:

@@ -6,11 +6,16 @@ Each row holds the digit's 784 pixels too. Only the EEG fields are ever converte
 import re
 from pathlib import Path
 
-import mne
 import numpy as np
 
+from eeglatent.config.data import Dataset
 from eeglatent.errors import InputError
-from eeglatent.sources.stacking import eeg_info, end_to_end
+from eeglatent.files import visible_files
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.formats.checks import first_bytes
+from eeglatent.sources.formats.stacking import eeg_info, end_to_end
+from eeglatent.sources.identity import usual_fields
+from eeglatent.sources.recording import Source
 from eeglatent.sources.tables import Table, event_name
 
 SUFFIXES = (".txt", ".csv")
@@ -24,7 +29,14 @@ CHANNELS = (  # noqa: SIM905
 ORIGINAL_LABEL, ORIGINAL_FIRST_EEG = 2, 788
 
 
-def read_mindbigdata(path: Path, notes: list[str]) -> mne.io.BaseRaw:
+def find(path: Path, dataset: Dataset, notes: list[str]) -> list[Source]:
+    root = path if path.is_dir() else path.parent
+    files = [file for file in visible_files(path) if file.suffix.lower() in SUFFIXES]
+    return [Source.at(root, file, [], **usual_fields(file, root)) for file in files]
+
+
+def read(source: Source, dataset: Dataset) -> Contents:
+    path, notes = source.path, []
     table = Table(path)
     if table.columns:
         label, fields, width = 0, _fields_by_name(table), len(table.columns)
@@ -44,10 +56,18 @@ def read_mindbigdata(path: Path, notes: list[str]) -> mne.io.BaseRaw:
     if len(digits) > 1:
         repeats = np.mean(digits[1:] == digits[:-1])
         notes.append(f"A digit repeats the one before it in {repeats:.0%} of rows (chance: 10%).")
-    return end_to_end(np.array(epochs), eeg_info(CHANNELS, SFREQ, path), labels)
+    return Contents(
+        end_to_end(np.array(epochs), eeg_info(CHANNELS, SFREQ, path), labels), notes=notes
+    )
 
 
 def _fields_by_name(table: Table) -> list[int]:
     position = {name.lower(): i for i, name in enumerate(table.columns)}
     wanted = [f"{channel}-{sample}" for channel in CHANNELS for sample in range(N_SAMPLES)]
     return [position.get(name.lower()) or table.require(name) for name in wanted]
+
+
+def recognises(path: Path) -> bool:
+    """By the width of the first row, which no table of samples has."""
+    width = first_bytes(path, 1_000_000).partition(b"\n")[0].count(b",")
+    return 0 < width - len(CHANNELS) * N_SAMPLES < ORIGINAL_FIRST_EEG + 2

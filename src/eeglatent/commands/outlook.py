@@ -1,0 +1,96 @@
+"""The study that a folder would give, worked out before any cleaning."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from eeglatent.config.params import Params
+from eeglatent.epochs.agreeing import (
+    choose_target,
+    common_channels,
+    common_rate,
+    lacks_events,
+    stored_length,
+    usable_labels,
+)
+from eeglatent.epochs.cutting import common_length_s, plan_epochs
+from eeglatent.errors import InputError, listing
+from eeglatent.sources.labels import label_names, path_labels
+from eeglatent.sources.survey import Summary
+
+
+@dataclass(frozen=True)
+class Outlook:
+    table: pd.DataFrame  # as epochs.parquet, without `part`
+    channels: list[str]
+    length_s: float
+    labels: list[str]
+    target: str | None
+    dropped: dict[str, int]
+    share: float  # of the signal that is in some epoch
+    unused: list[Summary]  # recordings that give no epoch
+
+    @classmethod
+    def of(cls, recordings: list[Summary], params: Params) -> "Outlook":
+        channels = common_channels({r.source.name: r.channels for r in recordings})
+        sfreq = params.cleaning.sfreq or common_rate({r.source.name: r.sfreq for r in recordings})
+        length_s = common_length_s(recordings, params.events, params.epochs)
+        stored_length(length_s, params.epochs, sfreq)
+        fixed = lacks_events(recordings, params)
+        plans = [plan_epochs(r, params.events, params.epochs, length_s, fixed) for r in recordings]
+        pairs = list(zip(recordings, (plan for plan, _ in plans), strict=True))
+        table = pd.concat([plan for _, plan in pairs], ignore_index=True)
+        named = [] if fixed else label_names(params.events)
+        named += [name for r in recordings for name in path_labels(r.source.fields)]
+        labels = usable_labels(table, list(dict.fromkeys(named)))
+        used_s = sum(_covered(plan) / recording.sfreq for recording, plan in pairs)
+        return cls(
+            table.drop(columns="first_sample"),
+            channels,
+            length_s,
+            labels,
+            choose_target(params.events.target, labels) if len(table) else None,
+            dict(sum((Counter(drops) for _, drops in plans), Counter())),
+            used_s / sum(recording.duration_s for recording in recordings),
+            [recording for recording, plan in pairs if plan.empty],
+        )
+
+    def refuse_if_mostly_unused(self, params: Params) -> None:
+        used = self.table.recording.nunique()
+        if used and (len(self.unused) <= used or params.dataset.skip_bad_files):
+            return
+        if silent := [recording for recording in self.unused if recording.events.empty]:
+            cause = f"{len(silent)} have no events, and others have"
+            remedy = "To cut them all into fixed windows, give --set dataset.events_from=none"
+        if self.dropped and not silent:
+            cause = "their epochs are dropped: " + listing(
+                f"{n} {why}" for why, n in self.dropped.items()
+            )
+            remedy = "Change --set epochs.length_s=SECONDS, or epochs.start_s"
+        elif self.table.event.isna().all() and not self.dropped:
+            cause = f"they are shorter than {self.length_s:g} s"
+            remedy = "Give --set epochs.length_s=SECONDS, or check --sfreq"
+        elif not silent:
+            names = sorted({name for recording in self.unused for name in recording.events.event})
+            cause, remedy = f"their events ({listing(names)}) fit no rule", "Correct events.rules"
+        raise InputError(
+            f"{params.dataset.path}: {len(self.unused)} of {len(self.unused) + used} recordings "
+            f"would give no epoch, such as {listing((r.source.name for r in self.unused), 3)}: "
+            f"{cause}. {remedy}." + " Or go on without them, with --skip-bad-files." * bool(used)
+        )
+
+    def counts(self, label: str) -> pd.DataFrame:
+        """Subjects, recordings and epochs of each class."""
+        groups = self.table.groupby(label)
+        counts = groups[["subject", "recording"]].nunique().add_suffix("s")
+        return counts.assign(epochs=groups.size())
+
+
+def _covered(plan: pd.DataFrame) -> int:
+    """Samples that are in at least one epoch."""
+    ordered = plan.sort_values("first_sample")
+    starts = ordered.first_sample.to_numpy(dtype=int)
+    reach = np.maximum.accumulate(starts + ordered.n_samples.to_numpy(dtype=int))
+    return int(np.sum(reach - np.maximum(starts, np.r_[0, reach][: len(reach)])))

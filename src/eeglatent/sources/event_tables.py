@@ -1,0 +1,60 @@
+"""Events as a table, and the files that list them."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from eeglatent.errors import InputError
+from eeglatent.sources.tables import Table, event_name, is_missing
+
+#: Further columns of an events file are carried under this prefix, for `events.columns`.
+COLUMN = "column:"
+NAME_COLUMNS = ("trial_type", "value", "event", "label", "type", "stage", "description")
+
+
+def event_table(
+    onsets: Iterable[float] = (),
+    durations: Iterable[float] | float = 0.0,
+    names: Iterable = (),
+    columns: dict[str, list[str]] | None = None,
+) -> pd.DataFrame:
+    table = pd.DataFrame({"onset_s": np.array(list(onsets), dtype=float)})
+    table["duration_s"] = np.asarray(durations, dtype=float)
+    for key, values in {"event": names, **(columns or {})}.items():
+        table[key] = pd.Series([str(value) for value in values], dtype=str)
+    return table.sort_values("onset_s", kind="stable", ignore_index=True)
+
+
+def read_events_table(
+    path: Path, markers: Iterable[str] = (), notes: list[str] | None = None, whole: bool = False
+) -> pd.DataFrame:
+    """A BIDS events.tsv: `onset` in seconds, and `trial_type` or else `value`.
+
+    `markers` are the columns to name events by instead. `whole` keeps all other columns.
+    """
+    table = Table(path)
+    onset, duration = table.require("onset", "onset_s"), table.find("duration", "duration_s")
+    every = list(table.rows())
+    rows = [row for row in every if not is_missing(row[1][onset])]
+    if notes is not None and len(rows) < len(every):
+        notes.append(f"{len(every) - len(rows)} row(s) of its events file have no onset.")
+    onsets = table.numbers(rows, [onset])[:, 0]
+    durations = np.zeros(len(rows))
+    if duration is not None:
+        durations = np.nan_to_num(table.numbers(rows, [duration], may_lack=True)[:, 0], posinf=0)
+    if (durations < 0).any():
+        raise InputError(f"{path}: has a duration below zero. Correct it, or write n/a.")
+    if named := [table.require(name) for name in markers]:
+        names = ["/".join(filter(None, (event_name(row[c]) for c in named))) for _, row in rows]
+    else:
+        usual = [column for name in NAME_COLUMNS if (column := table.find(name)) is not None]
+        names = [next(filter(None, (event_name(row[c]) for c in usual)), "") for _, row in rows]
+    columns = {
+        COLUMN + name: [event_name(row[at]) for _, row in rows]
+        for at, name in enumerate(table.columns)
+        if whole and name and at not in {onset, duration}
+    }
+    events = event_table(onsets, durations, [name or "n/a" for name in names], columns)
+    return events[events.event != "n/a"].reset_index(drop=True) if named else events

@@ -1,0 +1,72 @@
+"""The formats, a file each, and the table that says how each is recognised and read."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from eeglatent.config.data import Dataset
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.formats import (
+    arrays,
+    brainvision,
+    cnt,
+    curry,
+    edf,
+    eeglab,
+    egi,
+    fif,
+    gdf,
+    nicolet,
+    nihon_kohden,
+    openbci,
+    persyst,
+    signal_tables,
+    xdf,
+)
+from eeglatent.sources.recording import Source
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str  # as in dataset.formats
+    suffixes: tuple[str, ...]
+    read: Callable[[Source, Dataset], Contents]
+    #: The other files that it needs. Those that a header names may not exist.
+    parts: Callable[[Path], list[Path]] = lambda _: []
+    #: Whether a file with such a suffix is one. A damaged one may pass, so that reading names it.
+    recognises: Callable[[Path], bool] = lambda _: True
+    #: Such files hold other things as often as recordings.
+    is_general: bool = False
+
+
+#: The first row that recognises a file reads it. Of two exports of a recording, the earlier counts.
+FORMATS = (
+    Format("edf", (".edf", ".bdf"), edf.read),
+    Format("gdf", (".gdf",), gdf.read),
+    Format("brainvision", (".vhdr",), brainvision.read, brainvision.parts),
+    Format("eeglab", (".set",), eeglab.read, eeglab.parts),
+    Format("fif", (".fif", ".fif.gz"), fif.read, fif.parts),
+    Format("cnt", (".cnt",), cnt.read, cnt.parts),
+    Format("xdf", (".xdf",), xdf.read, recognises=xdf.recognises),
+    Format("egi", (".raw", ".mff"), egi.read, egi.parts, egi.recognises),
+    Format(
+        "nihon-kohden", (".eeg",), nihon_kohden.read, nihon_kohden.parts, nihon_kohden.recognises
+    ),
+    Format("curry", (".cdt", ".dat"), curry.read, curry.parts, curry.recognises),
+    Format("persyst", (".lay",), persyst.read, persyst.parts),
+    Format("nicolet", (".data",), nicolet.read, nicolet.parts, nicolet.recognises),
+    Format("openbci", (".txt", ".csv"), openbci.read, recognises=openbci.recognises),
+    Format("table", (".csv", ".tsv"), signal_tables.read, is_general=True),
+    Format(
+        "text", (".txt",), signal_tables.read, recognises=signal_tables.is_text, is_general=True
+    ),
+    Format("arrays", (".npz", ".mat"), arrays.read, arrays.parts, is_general=True),
+    Format("npy", (".npy",), arrays.read, arrays.parts, is_general=True),
+)
+SUFFIXES = tuple(dict.fromkeys(suffix for row in FORMATS for suffix in row.suffixes))
+
+
+def formats_of(path: Path) -> list[Format]:
+    """The rows that recognise this file. A dangling link goes by its suffix."""
+    rows = [row for row in FORMATS if path.name.lower().endswith(row.suffixes)]
+    return [row for row in rows if not path.exists() or row.recognises(path)]

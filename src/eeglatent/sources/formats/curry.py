@@ -1,0 +1,30 @@
+"""Curry 7 (.dat), and Curry 8 and 9 (.cdt)."""
+
+from pathlib import Path
+
+import mne
+
+from eeglatent.config.data import Dataset
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.formats.checks import beside, check_whole_size, heeding_warnings
+from eeglatent.sources.formats.stacking import from_epochs
+from eeglatent.sources.recording import Source
+
+
+def recognises(path: Path) -> bool:
+    return path.suffix.lower() == ".cdt" or path.with_suffix(".dap").exists()
+
+
+def parts(path: Path) -> list[Path]:
+    if path.suffix.lower() == ".dat":
+        events = beside(path, [path.stem + suffix for suffix in (".cef", ".ceo")])
+        return [path.with_suffix(".dap"), path.with_suffix(".rs3"), *events]
+    header = beside(path, [path.name + suffix for suffix in (".dpa", ".dpo")])
+    events = beside(path, [path.name + suffix for suffix in (".cef", ".ceo")])
+    return [*(header or [path.with_name(f"{path.name}.dpa")]), *events]
+
+
+def read(source: Source, dataset: Dataset) -> Contents:
+    check_whole_size(source.path)
+    found = heeding_warnings(source.path, lambda: mne.io.read_raw_curry(source.path))
+    return Contents(from_epochs(found) if isinstance(found, mne.BaseEpochs) else found)

@@ -1,0 +1,48 @@
+"""EEGLAB's .set files, continuous or epoched."""
+
+from pathlib import Path
+
+import mne
+import numpy as np
+import pymatreader
+
+from eeglatent.config.data import Dataset
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.formats.checks import check_whole_size
+from eeglatent.sources.formats.stacking import from_epochs
+from eeglatent.sources.recording import Source
+from eeglatent.sources.tables import event_name
+
+
+def parts(path: Path) -> list[Path]:
+    own = path.with_suffix(".fdt")
+    if own.exists() or own.is_symlink():
+        return [own]
+    # A renamed header still points at the old name.
+    return [f for f in sorted(path.parent.glob("*.fdt")) if not f.with_suffix(".set").exists()]
+
+
+def read(source: Source, dataset: Dataset) -> Contents:
+    path = source.path
+    check_whole_size(path)
+    try:
+        return Contents(mne.io.read_raw_eeglab(path))
+    except TypeError as error:
+        if "trials" not in str(error):
+            raise
+        check_whole_size(path.with_suffix(".fdt"))
+        return Contents(from_epochs(mne.read_epochs_eeglab(path), _locking_events(path)))
+
+
+def _locking_events(path: Path) -> list[str]:
+    """The event at time zero of each EEGLAB epoch. MNE would add the responses to its name."""
+    header = pymatreader.read_mat(path, variable_names=["EEG", "epoch"])
+    epochs = header.get("EEG", header).get("epoch")
+    if not isinstance(epochs, dict) or not {"eventtype", "eventlatency"} <= epochs.keys():
+        return []
+    return [
+        event_name(np.ravel(names)[np.abs(np.ravel(latencies)).argmin()])
+        if np.size(names)
+        else "n/a"
+        for names, latencies in zip(epochs["eventtype"], epochs["eventlatency"], strict=True)
+    ]

@@ -1,0 +1,31 @@
+"""MNE's FIF files, continuous or epoched, whole or split."""
+
+import re
+from pathlib import Path
+
+import mne
+
+from eeglatent.config.data import Dataset
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.formats.checks import check_whole_size, heeding_warnings
+from eeglatent.sources.formats.stacking import from_epochs
+from eeglatent.sources.recording import Source
+
+
+def parts(path: Path) -> list[Path]:
+    stem = re.sub(r"(?<=_split\\-)\d+", r"\\d+", re.escape(path.stem))
+    part = re.compile(rf"{stem}(-\d+)?\.fif")
+    return [f for f in sorted(path.parent.iterdir()) if f != path and part.fullmatch(f.name)]
+
+
+def read(source: Source, dataset: Dataset) -> Contents:
+    return Contents(heeding_warnings(source.path, lambda: _open(source.path)))
+
+
+def _open(path: Path) -> mne.io.BaseRaw:
+    name = path.name.lower()
+    is_raw = re.search(r"(raw|eeg)\.fif", name)
+    if re.search(r"[-_]epo\.fif", name) or (not is_raw and mne.what(path) == "epochs"):
+        check_whole_size(path)
+        return from_epochs(mne.read_epochs(path, proj=False))
+    return mne.io.read_raw_fif(path, allow_maxshield="yes")

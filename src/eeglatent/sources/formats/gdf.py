@@ -1,0 +1,11 @@
+"""The General Data Format, versions 1 and 2."""
+
+import mne
+
+from eeglatent.config.data import Dataset
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.recording import Source
+
+
+def read(source: Source, dataset: Dataset) -> Contents:
+    return Contents(mne.io.read_raw_gdf(source.path))

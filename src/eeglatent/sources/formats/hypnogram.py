@@ -1,0 +1,89 @@
+"""Sleep stages, or other annotations, in a file of their own beside the recording."""
+
+import itertools
+import operator
+import re
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+from eeglatent.errors import InputError
+from eeglatent.sources.event_tables import event_table, read_events_table
+from eeglatent.sources.formats.checks import first_bytes
+from eeglatent.sources.formats.edf_header import Header
+from eeglatent.sources.recording import Source
+from eeglatent.sources.tables import Table, event_name
+
+NAME = "hypnogram"
+STAGE_S = 30.0
+DAY_S = 86_400
+
+_NAMED = re.compile(r".*(hypno|scor(ing|es)|stages|staging).*\.(txt|csv|tsv)|.*\.hyp", re.I)
+
+
+def recognises(path: Path) -> bool:
+    """An EDF+ with nothing but annotations, or a table named as a hypnogram."""
+    if path.suffix.lower() == ".edf":
+        top = first_bytes(path, 272)
+        return top[252:256].strip(b" \0") == b"1" and top[256:].startswith(b"EDF Annotations")
+    return bool(_NAMED.fullmatch(path.name))
+
+
+def among(source: Source) -> Path | None:
+    return next(filter(recognises, (source.root / name for name in source.companions)), None)
+
+
+def recording_of(path: Path, recordings: list[Path]) -> Path | None:
+    """The recording whose name starts most like the hypnogram's, if only one does.
+
+    Sleep-EDF's SC4001E0-PSG goes with SC4001EC-Hypnogram, so the names need not agree whole.
+    """
+    own = re.sub(r"(?i)[\W_]*(hypno\w*|sleep_?scoring|scor\w+|stag\w+)[\W_]*", "", path.stem)
+    near = [file for file in recordings if file.parent == path.parent] or recordings
+    shared = {file: _common_start(own, file.stem) for file in near}
+    best = [file for file, count in shared.items() if count == max(shared.values())]
+    best = [file for file in best if file.stem.lower() == own.lower()] or best
+    if len(best) != 1:
+        return None
+    numbers = [re.findall(r"\d+", name) for name in (own, best[0].stem)]
+    is_alone = not own and best[0].parent == path.parent
+    agrees = shared[best[0]] >= max(1, len(own) - 2) and numbers[0] == numbers[1][: len(numbers[0])]
+    return best[0] if is_alone or agrees else None
+
+
+def _common_start(first: str, second: str) -> int:
+    return sum(itertools.takewhile(bool, map(operator.eq, first.lower(), second.lower())))
+
+
+def read(path: Path, raw: mne.io.BaseRaw) -> pd.DataFrame:
+    if first_bytes(path, 272)[256:].startswith(b"EDF Annotations"):
+        return _from_edf(Header.read(path), raw)
+    table = Table(path)
+    if table.find("onset", "onset_s") is not None:
+        return read_events_table(path)
+    if table.width != 1:
+        raise InputError(
+            f"{path}: should list one stage a line, or have the columns onset, duration and stage."
+        )
+    stages = [event_name(row[0]) or "n/a" for _, row in table.rows()]
+    if table.columns and (table.columns[0] in stages or len(table.columns[0]) <= 3):
+        stages.insert(0, table.columns[0])  # a stage, and no heading
+    length_s = raw.n_times / raw.info["sfreq"]
+    if not stages or abs(len(stages) * STAGE_S / length_s - 1) > 0.2:
+        raise InputError(
+            f"{path}: its {len(stages)} stages of {STAGE_S:g} s do not fit a recording of "
+            f"{length_s:.0f} s. Give it the columns onset, duration and stage."
+        )
+    return event_table(STAGE_S * np.arange(len(stages)), STAGE_S, stages)
+
+
+def _from_edf(header: Header, raw: mne.io.BaseRaw) -> pd.DataFrame:
+    """The two files' clocks count from their own starts. Dates are often made anonymous."""
+    found, began, late_s = header.annotations()[1], raw.info["meas_date"], 0.0
+    if began is not None and header.time_of_day_s:
+        began_s = 3600 * began.hour + 60 * began.minute + began.second
+        late_s = (header.time_of_day_s - began_s + DAY_S / 2) % DAY_S - DAY_S / 2
+    onsets, durations, names = zip(*found, strict=True) if found else ((), (), ())
+    return event_table(np.array(onsets) + late_s, durations, names)

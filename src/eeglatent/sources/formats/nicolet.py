@@ -1,0 +1,21 @@
+"""Nicolet's .data files, each with its .head."""
+
+from pathlib import Path
+
+import mne
+
+from eeglatent.config.data import Dataset
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.recording import Source
+
+
+def recognises(path: Path) -> bool:
+    return path.with_suffix(".head").exists()
+
+
+def parts(path: Path) -> list[Path]:
+    return [path.with_suffix(".head")]
+
+
+def read(source: Source, dataset: Dataset) -> Contents:
+    return Contents(mne.io.read_raw_nicolet(source.path, "eeg"))

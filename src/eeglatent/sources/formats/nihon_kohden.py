@@ -1,0 +1,42 @@
+"""Nihon Kohden's .EEG files, with names in a .21E file and events in a .LOG file."""
+
+from pathlib import Path
+
+import mne
+
+from eeglatent.config.data import Dataset
+from eeglatent.sources.channels import electrode
+from eeglatent.sources.contents import Contents
+from eeglatent.sources.formats.checks import beside, check_whole_size, first_bytes
+from eeglatent.sources.recording import JOIN, Source
+
+
+def recognises(path: Path) -> bool:
+    """BrainVision's samples have the same suffix."""
+    return first_bytes(path, 4) in {b"EEG-", b"QI-4", b"DAE-"}
+
+
+def parts(path: Path) -> list[Path]:
+    return beside(path, [path.stem + suffix for suffix in (".21e", ".log", ".pnt")])
+
+
+def read(source: Source, dataset: Dataset) -> Contents:
+    raw = mne.io.read_raw_nihon(source.path, encoding=_log_encoding(source))
+    # MNE takes every name with a Z in it for a system line, FZ, CZ and PZ too.
+    sites = [name for name in raw.ch_names if electrode(name)]
+    raw.set_channel_types(dict.fromkeys(sites, "eeg"), on_unit_change="ignore")
+    if JOIN in raw.annotations.description:  # MNE reads across blocks rightly only from the start
+        check_whole_size(source.path)
+        raw.load_data()
+    return Contents(raw)
+
+
+def _log_encoding(source: Source) -> str:
+    """MNE drops the events that it cannot decode, and in Latin-1 there are none such."""
+    if source.companion(".log") is None:
+        return "utf-8"
+    counts = {
+        encoding: len(mne.io.read_raw_nihon(source.path, encoding=encoding).annotations)
+        for encoding in ("utf-8", "latin-1")
+    }
+    return max(counts, key=lambda encoding: counts[encoding])

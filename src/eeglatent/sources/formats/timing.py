@@ -1,0 +1,166 @@
+"""A sampling rate, pauses and lost samples, from time stamps or a sample counter."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import mne
+import numpy as np
+from scipy.ndimage import minimum_filter1d
+
+from eeglatent.errors import InputError
+from eeglatent.sources.contents import Clock
+from eeglatent.sources.recording import JOIN
+
+#: A longer gap is a pause. In a shorter one, samples were lost.
+PAUSE_S = 1.0
+#: Where stamps tell when packets arrived, a smaller lasting delay is not told from their jitter.
+JITTER_S = 0.015
+#: Rows over which such stamps are compared.
+REACH = 256
+
+
+@dataclass(frozen=True)
+class Timing:
+    sfreq: float
+    places: np.ndarray  # of each row, in a signal that has room for the lost samples
+    firsts: np.ndarray  # the row that starts each stretch
+    times_s: np.ndarray | None = None  # of each row, without jitter
+
+    def spread(self, rows: np.ndarray, filling: object) -> np.ndarray:
+        """(..., rows) as (..., samples)."""
+        if self.places[-1] + 1 == len(self.places):
+            return rows
+        whole = np.full((*rows.shape[:-1], self.places[-1] + 1), filling, dtype=rows.dtype)
+        whole[..., self.places] = rows
+        return whole
+
+    def held(self, codes: np.ndarray) -> np.ndarray:
+        """Codes for each sample. One that stands on both sides of a gap goes on through it."""
+        samples = np.arange(self.places[-1] + 1)
+        before = codes[np.searchsorted(self.places, samples, "right") - 1]
+        return np.where(before == codes[np.searchsorted(self.places, samples)], before, "0")
+
+    @property
+    def joins(self) -> mne.Annotations:
+        return mne.Annotations(self.places[self.firsts[1:]] / self.sfreq, 0, JOIN)
+
+    @property
+    def clock(self) -> Clock | None:
+        if self.times_s is None:
+            return None
+        lasts = np.r_[self.firsts[1:], len(self.places)] - 1
+        stored_s = (self.places[lasts] - self.places[self.firsts]) / self.sfreq
+        passed_s = self.times_s[lasts] - self.times_s[self.firsts]
+        starts_s = self.times_s[self.firsts] - self.times_s[0]
+        if (np.diff(starts_s) <= 0).any():
+            return None
+        pace = np.divide(stored_s, passed_s, out=np.ones(len(lasts)), where=passed_s > 0)
+        return Clock(
+            starts_s, self.places[self.firsts] / self.sfreq, stored_s + 1 / self.sfreq, pace
+        )
+
+
+def ticks_in_a_second(stamps: np.ndarray) -> float:
+    """Stamps are in s, ms, µs or ns: whichever gives a rate that EEG has."""
+    step = _usual_step(np.diff(stamps))
+    return next((unit for unit in (1, 1e3, 1e6) if step / unit <= 1 / 16), 1e9)
+
+
+def find_timing(
+    count: int,
+    stamps_s: np.ndarray | None,
+    counter: np.ndarray | None,
+    sfreq: float | None,
+    path: Path,
+) -> Timing:
+    """`sfreq` is the rate that is stated, if one is."""
+    steps = np.diff(stamps_s) if stamps_s is not None else np.zeros(0)
+    step = _usual_step(steps)
+    counted = _lost_by_counter(counter) if counter is not None else None
+    if stamps_s is None or step <= 0:
+        if sfreq is None:
+            raise InputError(
+                f"{path}: has no column of rising times to give its sampling rate. "
+                "Give it with --sfreq (dataset.sfreq)."
+            )
+        lost = np.zeros(count - 1, int) if counted is None else counted
+        return Timing(sfreq, *_laid_out(lost, lost > PAUSE_S * sfreq, path))
+
+    tick = np.median(steps[steps > 0])  # stamps may be as coarse as whole seconds
+    is_pause = np.abs(steps) > max(PAUSE_S, 1.5 * tick)
+    is_regular = bool(np.mean(np.abs(steps - step) < 0.5 * step) > 0.9 and (steps >= 0).all())
+    if counted is not None and not is_regular:
+        lost = counted
+    else:
+        lost = _lost_by_stamps(np.where(is_pause, step, steps), step, is_regular, tick)
+    places, firsts = _laid_out(lost, is_pause, path)
+    times_s = _without_jitter(stamps_s, places, firsts)
+    passed_s = np.diff(times_s)[~is_pause].sum()
+    measured = np.diff(places)[~is_pause].sum() / passed_s if passed_s > 0 else 1 / step
+    if sfreq is not None and abs(measured / sfreq - 1) > 0.1:
+        raise InputError(
+            f"{path}: its time stamps give {measured:.1f} Hz, but {sfreq:g} Hz is stated. "
+            "Correct dataset.sfreq, or leave the file out with dataset.exclude."
+        )
+    nominal = round(measured) if abs(measured - round(measured)) < 0.002 * measured else measured
+    return Timing(sfreq or float(nominal), places, firsts, times_s)
+
+
+def _usual_step(steps: np.ndarray) -> float:
+    """The time from one sample to the next, whether stamps are rounded or come in bursts."""
+    if not (steps > 0).any():
+        return 0.0
+    median = np.median(steps)
+    near = np.abs(steps - median) <= 0.5 * median
+    if median > 0 and near.mean() > 0.9 and (steps > 0.4 * median).mean() > 0.99:
+        return float(steps[near].mean())
+    tick = np.median(steps[steps > 0])
+    width = min(len(steps), max(4 * REACH, 8 * round(1 / np.mean(steps > 0))))
+    passed = np.r_[0, np.cumsum(np.where(np.abs(steps) > 1e4 * tick, 0, steps))]
+    return float(np.median(passed[width:] - passed[:-width]) / width)
+
+
+def _lost_by_stamps(steps: np.ndarray, step: float, is_regular: bool, tick: float) -> np.ndarray:
+    """A late packet is followed by an early one; only a loss leaves a lasting delay."""
+    delay = np.r_[0, np.cumsum(steps - step)]
+    reach = min(REACH, len(delay))
+    lasting = np.diff(minimum_filter1d(delay, reach, mode="nearest", origin=-(reach // 2)))
+    least = 0.6 * step if is_regular else max(JITTER_S, 3 * step, 1.5 * tick)
+    is_loss = (lasting > least) & (steps - step > least)
+    is_loss[len(steps) - (0 if is_regular else reach) :] = False
+    return np.where(is_loss, np.rint(np.minimum(lasting / step, 1e9)), 0).astype(int)
+
+
+def _lost_by_counter(counter: np.ndarray) -> np.ndarray | None:
+    """For a counter that rises evenly, and perhaps starts again within 256."""
+    steps = np.diff(counter)
+    if not len(steps) or not np.isfinite(counter).all() or np.abs(counter).max() > 2**53:
+        return None
+    step, period = np.median(steps), np.ptp(counter)
+    if step not in {1, 2} or np.mean(steps == step) < 0.8:
+        return None
+    if (steps < 0).any():
+        if period > 256:
+            return None
+        wraps = steps[steps < 0]
+        steps = np.where(steps < 0, np.maximum(steps - wraps.min() + step, step), steps)
+    return np.maximum(np.rint(steps / step) - 1, 0).astype(int)
+
+
+def _laid_out(lost: np.ndarray, is_pause: np.ndarray, path: Path) -> tuple[np.ndarray, np.ndarray]:
+    places = np.r_[0, np.cumsum(1 + np.where(is_pause, 0, lost))]
+    if places[-1] > 4 * len(places):
+        raise InputError(
+            f"{path}: by its time stamps or counter, most of its samples are missing. Leave it "
+            "out with dataset.exclude, or that column with dataset.drop_channels."
+        )
+    return places, np.r_[0, np.flatnonzero(is_pause) + 1]
+
+
+def _without_jitter(stamps_s: np.ndarray, places: np.ndarray, firsts: np.ndarray) -> np.ndarray:
+    times_s = stamps_s.astype(float)
+    for first, stop in zip(firsts, [*firsts[1:], len(places)], strict=True):
+        if stop - first > 2:
+            x, y = places[first:stop] - places[first], stamps_s[first:stop] - stamps_s[first]
+            times_s[first:stop] = stamps_s[first] + np.polyval(np.polyfit(x, y, 1), x)
+    return times_s

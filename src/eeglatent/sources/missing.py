@@ -1,0 +1,63 @@
+"""Samples that a recording lacks: bridged, so that filters can run, and marked bad."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from eeglatent.sources.recording import Recording
+
+REASON = "missing samples"
+
+
+@dataclass
+class Gaps:
+    """Each channel's missing stretches, gathered a piece at a time."""
+
+    spans: dict[int, list[np.ndarray]] = field(default_factory=dict)
+
+    def bridge(self, piece: np.ndarray, first: int = 0) -> None:
+        """Draw straight lines over what is not finite in (channels, samples), in place."""
+        lacks = ~np.isfinite(piece)
+        for channel in np.flatnonzero(lacks.any(axis=1)):
+            absent, present = np.flatnonzero(lacks[channel]), np.flatnonzero(~lacks[channel])
+            known = piece[channel, present]
+            piece[channel, absent] = np.interp(absent, present, known) if len(present) else 0
+            edges = np.flatnonzero(np.diff(np.r_[0, lacks[channel], 0])).reshape(-1, 2)
+            self.spans.setdefault(int(channel), []).append(edges + first)
+
+    def record(self, recording: Recording) -> list[int]:
+        """Add bad spans and notes. Returns the channels that mostly lack, which are marked bad."""
+        names, sfreq = recording.raw.ch_names, recording.sfreq
+        spans = {channel: _merged(np.vstack(edges)) for channel, edges in self.spans.items()}
+        dead = [c for c, edges in spans.items() if np.diff(edges).sum() > recording.n_samples / 2]
+        dead = dead if len(dead) <= len(names) / 2 else []
+        for channel in dead:
+            recording.notes.append(f"{names[channel]} lacks most of its samples, so it is bad.")
+        recording.raw.info["bads"] = list({*recording.raw.info["bads"], *(names[c] for c in dead)})
+        if others := [edges for channel, edges in spans.items() if channel not in dead]:
+            gaps = _merged(np.vstack(others))
+            recording.bad_spans.setdefault(REASON, []).extend(map(tuple, (gaps / sfreq).tolist()))
+            recording.notes.append(
+                f"Samples are missing or NaN in {len(gaps)} place(s), {np.diff(gaps).sum()} in "
+                f"all, the first at {gaps[0, 0] / sfreq:.1f} s. Epochs there are dropped."
+            )
+        return dead
+
+
+def _merged(spans: np.ndarray) -> np.ndarray:
+    spans = spans[np.argsort(spans[:, 0], kind="stable")]
+    reach = np.maximum.accumulate(spans[:, 1])
+    is_new = np.r_[True, spans[1:, 0] > reach[:-1]]
+    return np.c_[spans[is_new, 0], reach[np.r_[is_new[1:], True]]]
+
+
+def mark_missing(recording: Recording) -> None:
+    """For a signal that is in memory already. Others are seen to as they are loaded."""
+    gaps = Gaps()
+
+    def bridged(signal: np.ndarray) -> np.ndarray:
+        gaps.bridge(signal)
+        signal[gaps.record(recording)] = 0
+        return signal
+
+    recording.raw.apply_function(bridged, picks="all", channel_wise=False)
