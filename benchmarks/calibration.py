@@ -73,11 +73,20 @@ def _calls(null: Finding, planted: Finding) -> Outcome:
 
 
 def labelled(
-    rng: Rng, labels: Callable[..., np.ndarray], *design: int, size: float = 1, files: int = 1
+    rng: Rng,
+    labels: Callable[..., np.ndarray],
+    *design: int,
+    size: float = 1,
+    files: int = 1,
+    drift: float = 0,
 ) -> Outcome:
-    """`size` is the length of each class's pattern, in standard deviations of one feature."""
+    """`size` is the length of each class's pattern, in standard deviations of one feature.
+
+    `drift` is that of a pattern that grows with time in the same way in everyone.
+    """
     y = labels(rng, *design)
     sitting, z = Sitting(rng, y, files), noise(rng, *y.shape)
+    z = z + drift * np.linspace(-1, 1, y.shape[1])[:, None] * direction(rng, 1, z.shape[2])
     return _calls(sitting.judge(z), sitting.judge(z + size * direction(rng, 3, z.shape[2])[y]))
 
 
@@ -194,13 +203,15 @@ ROWS: dict[str, Callable[[Rng], Outcome]] = {
     "two counterbalanced blocks, 12 subjects": _row(labelled, blocks, 12, 2),
     "the same with 3% of labels deviating": _row(labelled, made_up.blocks_with_slips, 12, 2),
     "six blocks, 6 subjects": _row(labelled, blocks, 6, 6),
-    "six blocks in one order, 6 subjects": _row(labelled, blocks, 6, 6, False),
+    "six blocks in one order, and a shared drift": _row(labelled, blocks, 6, 6, False, drift=3),
     "runs of five, 6 subjects": _row(labelled, runs_of_five, 6, 60),
     "runs of five, 1 subject": _row(labelled, runs_of_five, 1, 120, size=2),
     "12 patients, 12 controls": _row(labelled, groups, 12, 12, size=2),
     "6 patients, 24 controls": _row(labelled, groups, 6, 24, size=2),
     "one file a condition, 12 subjects": _row(labelled, blocks, 12, 2, files=2),
-    "the same, one condition always first": _row(labelled, blocks, 12, 2, False, files=2),
+    "the same, one always first, and a shared drift": _row(
+        labelled, blocks, 12, 2, False, files=2, drift=3
+    ),
     "one file a condition, 5 subjects": _row(labelled, blocks, 5, 2, size=2, files=2),
     "no labels, white noise": unlabelled,
     "split by subject, 12 subjects": new_subjects,

@@ -85,9 +85,12 @@ class Design:
         if self.target is None:
             return "recording"
         y = self.classes(self.target)
-        for unit in ("recording", "session", "subject"):
-            is_subject = self.groups(unit).max() == self.groups("subject").max()
-            if not (unit == "session" and is_subject) and _varies_in(self.groups(unit), y):
+        if _varies_in(self.groups("recording"), y):
+            return "recording"
+        # A subject's only session is the subject, and a study's only subject is the study.
+        for unit, larger in [("session", "subject"), ("subject", STUDY)]:
+            groups = self.groups(unit)
+            if groups.max() > self.groups(larger).max() and _varies_in(groups, y):
                 return unit
         return STUDY
 

@@ -24,7 +24,7 @@ from eeglatent.evaluation.protocols import development_rows
 from eeglatent.evaluation.questions import BY_TRIAL, Exam, set_exam
 from eeglatent.evaluation.reconstruction import reconstruction_table, traces
 from eeglatent.evaluation.scoring import Score, score_features
-from eeglatent.evaluation.selection import probe_target, target_classes
+from eeglatent.evaluation.selection import probe_target
 from eeglatent.evaluation.verdicts import main_protocol
 from eeglatent.terminal import track
 
@@ -64,7 +64,7 @@ def evaluate(
     """`trials` says, for a model that a sweep chose, of how many trials it was the best."""
     findings = Findings(set_exam(store, settings))
     exam = findings.exam
-    has_target = target_classes(store) is not None
+    has_target = store.target in exam.labels
     if exam.labels.keys() & set(store.labels):
         for name, kind, z in track(controls.classical_features(store), "Controls"):
             findings.scores += score_features(z, name, kind, exam, None, name.startswith("aligned"))

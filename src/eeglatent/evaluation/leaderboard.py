@@ -21,7 +21,7 @@ from eeglatent.evaluation.clustering import ALL_SUBJECTS
 from eeglatent.evaluation.evaluating import Findings, ranked
 from eeglatent.evaluation.findings import NOT_DECODABLE, Evidence, examine
 from eeglatent.evaluation.reconstruction import ALL_BANDS
-from eeglatent.evaluation.selection import scoring_key, target_classes
+from eeglatent.evaluation.selection import scoring_key
 from eeglatent.records import digest
 
 
@@ -29,7 +29,7 @@ def summarise(
     findings: Findings, bundles: dict[str, Bundle], store: EpochStore, settings: Evaluation
 ) -> dict[str, Any]:
     evidence, tables = Evidence.of(findings.scores, findings.exam), findings.tables()
-    target = store.target if target_classes(store) is not None else None
+    target = store.target if store.target in findings.exam.labels else None
     cautions = {
         label: verdicts.design_warnings(evidence, findings.exam, label) for label in store.labels
     }
@@ -137,6 +137,7 @@ def _by_consistency(findings: Findings, name: str, alpha: float) -> tuple[dict[s
         f"epochs, chance {consistency.CHANCE:.2f}, p = {max(p, 0.001):.3f})"
     )
     rivals = {"untrained": blank, f"the {best}": classical}
+    is_best = p <= alpha and all(own.minus(rival).low > 0 for rival in rivals.values())
     return {
         "chance": consistency.CHANCE,
         "p": p,
@@ -146,6 +147,7 @@ def _by_consistency(findings: Findings, name: str, alpha: float) -> tuple[dict[s
         "classical": classical.accuracy,
         "test": test.accuracy,
         "classical_name": best,
+        "beats_controls": is_best and findings.exam.store.target is None,
     }, "; ".join([line, *(verdicts.compare(own, rival, who) for who, rival in rivals.items())])
 
 
