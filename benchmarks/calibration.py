@@ -49,7 +49,7 @@ class Sitting:
         self.study = MadeUp.of(y, int(rng.integers(2**31)), recordings, by=by)
         self.label = question(self.study.store, LABEL, SETTINGS)
         self.exam = Exam(self.study.store, SETTINGS, {LABEL: self.label})
-        self.controls = confound_scores(self.exam, {POOLED})
+        self.controls = confound_scores(self.exam)
 
     def judge(self, *models: np.ndarray, protocol: str = POOLED, tries: int = 1) -> Finding:
         """The finding of the best model."""
@@ -82,11 +82,11 @@ def labelled(
 ) -> Outcome:
     """`size` is the length of each class's pattern, in standard deviations of one feature.
 
-    `drift` is that of a pattern that grows with time in the same way in everyone.
+    `drift` is that of a pattern that fades after the start, in the same way in everyone.
     """
     y = labels(rng, *design)
     sitting, z = Sitting(rng, y, files), noise(rng, *y.shape)
-    z = z + drift * np.linspace(-1, 1, y.shape[1])[:, None] * direction(rng, 1, z.shape[2])
+    z = z + drift * np.exp(-np.arange(y.shape[1]) / 10)[:, None] * direction(rng, 1, z.shape[2])
     return _calls(sitting.judge(z), sitting.judge(z + size * direction(rng, 3, z.shape[2])[y]))
 
 
@@ -203,14 +203,14 @@ ROWS: dict[str, Callable[[Rng], Outcome]] = {
     "two counterbalanced blocks, 12 subjects": _row(labelled, blocks, 12, 2),
     "the same with 3% of labels deviating": _row(labelled, made_up.blocks_with_slips, 12, 2),
     "six blocks, 6 subjects": _row(labelled, blocks, 6, 6),
-    "six blocks in one order, and a shared drift": _row(labelled, blocks, 6, 6, False, drift=3),
+    "six blocks in one order, shared drift": _row(labelled, blocks, 20, 6, False, size=2, drift=6),
     "runs of five, 6 subjects": _row(labelled, runs_of_five, 6, 60),
     "runs of five, 1 subject": _row(labelled, runs_of_five, 1, 120, size=2),
     "12 patients, 12 controls": _row(labelled, groups, 12, 12, size=2),
     "6 patients, 24 controls": _row(labelled, groups, 6, 24, size=2),
     "one file a condition, 12 subjects": _row(labelled, blocks, 12, 2, files=2),
-    "the same, one always first, and a shared drift": _row(
-        labelled, blocks, 12, 2, False, files=2, drift=3
+    "the same, one always first, shared drift": _row(
+        labelled, blocks, 12, 2, False, files=2, drift=6
     ),
     "one file a condition, 5 subjects": _row(labelled, blocks, 5, 2, size=2, files=2),
     "no labels, white noise": unlabelled,

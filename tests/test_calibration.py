@@ -24,6 +24,7 @@ def measure(monkeypatch):
                 ("shuffled trials, 6 subjects", 30),
                 ("the same with 3% of labels deviating", 30),
                 ("six blocks, 6 subjects", 30),
+                ("six blocks in one order, shared drift", 20),
                 ("runs of five, 1 subject", 30),
                 ("6 patients, 24 controls", 30),
                 ("one file a condition, 12 subjects", 30),

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 
 from eeglatent.epochs.rows import group_codes, majority
 from eeglatent.epochs.runs import come_in_runs, number_runs
@@ -20,6 +21,8 @@ EVENT = ["recording", "trial", "onset_s", "event"]
 MAX_DEVIATING, MAX_DEVIATING_OF_REST = 0.1, 0.25
 #: So many subjects give enough permutations even if each one's files of a class count as one.
 MANY_SUBJECTS = 10
+#: An order of blocks is fixed if this share of recordings has it; so many others can test it.
+FIXED_SHARE, MANY_ORDERS = 0.75, 400
 #: An event that is tiled with epochs for this long is a block, though it counts as one trial.
 LONG_TRIAL_S = 10
 
@@ -34,6 +37,8 @@ class Level:
     strata: np.ndarray  # the lots that exchange their classes
     #: False if the user named a unit inside which the label varies.
     is_constant: bool = True
+    #: True if the permutations take for random an order of blocks that was not.
+    has_fixed_order: bool = False
 
     @property
     def is_of_recordings(self) -> bool:
@@ -54,7 +59,7 @@ def find_level(table: pd.DataFrame, y: np.ndarray, order: np.ndarray, given: str
     if not is_constant_in(units, y):
         return Level(name, units, units, units, is_constant=False)
     if name == "block":
-        return Level(name, units, *_block_lots(units, y, recordings, subjects))
+        return _of_blocks(units, y, recordings, subjects)
     if name == "subject":
         return Level(name, units, units, np.zeros_like(units))
     units = _joined_recordings(units, y, subjects, order)
@@ -122,18 +127,27 @@ def _blocks(table: pd.DataFrame, y: np.ndarray) -> np.ndarray:
     return _as_runs(trials, y, recordings)
 
 
-def _block_lots(
+def _of_blocks(
     blocks: np.ndarray, y: np.ndarray, recordings: np.ndarray, subjects: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """If each subject has one order of blocks in all recordings, it was drawn only once."""
+) -> Level:
+    """An order of blocks that all of a subject's recordings share was drawn only once.
+
+    So was one that the whole study shares. If that has too few blocks to shuffle, subjects are
+    shuffled apart all the same, and the time control must tell whether drift could explain it.
+    """
     labelled, classes, sequences = _sequence(blocks, y, recordings)
     orders = pd.Series(classes).groupby(sequences).agg(tuple)
+    counts = np.unique(orders.iloc[0], return_counts=True)[1]
+    log_orders = gammaln(counts.sum() + 1) - gammaln(counts + 1).sum() - gammaln(len(counts) + 1)
+    is_fixed = len(orders) > 1 and orders.value_counts(normalize=True).max() >= FIXED_SHARE
+    if orders.nunique() == 1 and log_orders >= np.log(MANY_ORDERS):
+        subjects, is_fixed = np.zeros_like(subjects), False
     if orders.groupby(majority(recordings, subjects)[orders.index]).nunique().max() > 1:
-        return blocks, recordings
+        return Level("block", blocks, blocks, recordings, has_fixed_order=is_fixed)
     places = np.full(blocks.max() + 1, -1)
     places[labelled] = pd.Series(sequences).groupby(sequences).cumcount()
-    lots = pd.DataFrame({"subject": subjects, "place": places[blocks]})
-    return group_codes(lots, ["subject", "place"]), subjects
+    lots = np.unique(np.c_[subjects, places[blocks]], axis=0, return_inverse=True)[1]
+    return Level("block", blocks, lots, subjects, has_fixed_order=is_fixed)
 
 
 def _joined_recordings(

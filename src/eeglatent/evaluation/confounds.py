@@ -1,7 +1,6 @@
 """What is no EEG at all, and could still give a label away: time and padding."""
 
 import dataclasses
-from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
@@ -9,57 +8,49 @@ import pandas as pd
 from eeglatent.epochs.design import Design
 from eeglatent.epochs.rows import ranks_in
 from eeglatent.epochs.splitting import TRAIN
-from eeglatent.evaluation.probe import standardise
+from eeglatent.evaluation.probe import Fold, standardise
 from eeglatent.evaluation.protocols import POOLED, restricted
 from eeglatent.evaluation.questions import Exam, Question, can_ask
 from eeglatent.evaluation.scoring import Score, score_features
 
 TIME, PADDING = "time alone", "padding alone"
-#: Drift is slow: the time control has this many half waves over a recording, and no finer ones.
-HALF_WAVES = 4
+#: Drift is slow: the time control knows a trend, or a trial's third, quarter or fifth.
+STEPS = (3, 4, 5)
 #: A class comes first if it precedes this share of the others, in this share of the recordings.
 ALWAYS = 0.9
 
 
-def confound_scores(exam: Exam, only: Collection[str] | None = None) -> list[Score]:
-    store, scores = exam.store, []
+def confound_scores(exam: Exam) -> list[Score]:
+    store = exam.store
     asked = {name: label for name, label in exam.labels.items() if name in store.labels}
-    for name, label in asked.items():
-        scores += _time_scores(exam, name, label, only)
+    scores = [score for name in asked if (score := _time_score(exam, name))]
     if store.is_padded:
         lengths = pd.get_dummies(store.table.n_samples).to_numpy(dtype=np.float32)
         z = standardise(lengths, store.rows(TRAIN))
-        scores += score_features(
-            z, PADDING, "confound", dataclasses.replace(exam, labels=asked), only
-        )
+        scores += score_features(z, PADDING, "confound", dataclasses.replace(exam, labels=asked))
     return scores
 
 
-def _time_scores(
-    exam: Exam, name: str, label: Question, only: Collection[str] | None
-) -> list[Score]:
-    """One course of time for all recordings, or each recording's own if that tells more."""
+def _time_score(exam: Exam, name: str) -> Score | None:
+    """The best of some courses of time that all recordings share, and of each one's own trend."""
+    label = exam.labels[name]
     if (timed := _places(exam.store.design, label)) is None:
-        return []
-    places, containers = timed
-    waves = np.cos(np.pi * places[:, None] * np.arange(1, HALF_WAVES + 1))
-    z = standardise(np.nan_to_num(waves).round(12), exam.store.rows(TRAIN))
+        return None
+    places, containers, pooled = timed[0][:, None], timed[1], label.folds[POOLED]
 
-    def scored(asked: Question) -> list[Score]:
-        return score_features(
-            z, TIME, "confound", dataclasses.replace(exam, labels={name: asked}), only
-        )
+    def scored(course: np.ndarray, folds: list[Fold]) -> Score:
+        z = standardise(course.astype(float), exam.store.rows(TRAIN))
+        alone = {name: dataclasses.replace(label, folds={POOLED: folds})}
+        return score_features(z, TIME, "confound", dataclasses.replace(exam, labels=alone))[0]
 
-    scores = scored(label)
-    inside = [
-        fold
-        for number in np.unique(containers)
-        for fold in restricted(label.folds[POOLED], containers == number)
-    ]
+    trend = np.nan_to_num(places, nan=0.5)
+    steps = [np.floor(places * count) == np.arange(count) for count in STEPS]
+    scores = [scored(course, pooled) for course in (trend, *steps)]
+    inside = [fold for n in np.unique(containers) for fold in restricted(pooled, containers == n)]
     if can_ask(label.y, inside):
-        own = scored(dataclasses.replace(label, folds={POOLED: inside}))
-        scores[0] = min(scores[0], *own, key=lambda score: (score.p, -score.accuracy))
-    return scores
+        scores.append(scored(trend, inside))
+    best = max(scores, key=lambda score: score.accuracy - score.chance)
+    return dataclasses.replace(best, p=best.p_among(scores))
 
 
 def fixed_place(design: Design, label: Question) -> str | None:

@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
+from eeglatent.epochs.levels import Level
 from eeglatent.epochs.splitting import TEST
-from eeglatent.evaluation import chance
 from eeglatent.evaluation.confounds import PADDING, TIME, fixed_place
 from eeglatent.evaluation.protocols import POOLED
 from eeglatent.evaluation.questions import Exam
@@ -24,7 +22,7 @@ class Evidence:
     scores: list[Score]
     alpha: float
     #: By label: its level, and words for a class that always comes first or last.
-    levels: Mapping[str, str] = field(default_factory=dict)
+    levels: Mapping[str, Level] = field(default_factory=dict)
     fixed_places: Mapping[str, str | None] = field(default_factory=dict)
     #: The target, if the split puts one of its blocks, recordings or subjects in several parts.
     divided: str | None = None
@@ -33,14 +31,10 @@ class Evidence:
     def of(cls, scores: list[Score], exam: Exam) -> "Evidence":
         design = exam.store.design
         labels = {name: own for name, own in exam.labels.items() if name in design.levels}
+        places = {name: fixed_place(design, label) for name, label in labels.items()}
         target = labels.get(design.target or "")
-        return cls(
-            scores,
-            exam.settings.alpha,
-            {name: level.name for name, level in design.levels.items()},
-            {name: fixed_place(design, label) for name, label in labels.items()},
-            design.target if target and target.test_labellings is None else None,
-        )
+        divided = design.target if target and target.test_labellings is None else None
+        return cls(scores, exam.settings.alpha, design.levels, places, divided)
 
     def all(self, kind: str, label: str, protocol: str) -> list[Score]:
         return [s for s in self.scores if (s.kind, s.label, s.protocol) == (kind, label, protocol)]
@@ -57,15 +51,13 @@ class Evidence:
     def corrected_p(self, score: Score) -> float:
         """Allowing for the choice among models, which the test part had no say in.
 
-        A sweep's winner has its p multiplied by its tries. Another model is held against the
-        best of all models under each permutation.
+        A sweep's winner has its p multiplied by its tries. Any other is held against all models.
         """
         if score.protocol != POOLED:
             return score.p
         if score.tries > 1:
             return min(1.0, score.p * score.tries)
-        margins = [s.permuted - s.chance for s in self.all("encoder", score.label, POOLED)]
-        return chance.p_value(np.r_[score.accuracy - score.chance, np.max(margins, axis=0)[1:]])
+        return score.p_among(self.all("encoder", score.label, POOLED))
 
 
 @dataclass(frozen=True)
@@ -105,10 +97,8 @@ class Finding:
 
 
 def examine(evidence: Evidence, model: str, label: str, protocol: str) -> Finding:
-    own, level = (
-        evidence.best("encoder", label, protocol, model),
-        evidence.levels.get(label, "trial"),
-    )
+    own = evidence.best("encoder", label, protocol, model)
+    level = evidence.levels[label].name if label in evidence.levels else "trial"
     if own is None:
         reason = f"too few to test: too few {level}s of each class to train on some and test others"
         if protocol == TEST and label in evidence.fixed_places:
@@ -145,7 +135,8 @@ def _confounds(evidence: Evidence, own: Score) -> list[str]:
     if place := evidence.fixed_places.get(label):
         found.append(place)
     time = evidence.best("confound", label, POOLED, TIME)
-    if time and evidence.is_real(time) and keeps(time, own) >= TIME_SHARE:
+    is_fixed = label in evidence.levels and evidence.levels[label].has_fixed_order
+    if time and (is_fixed or evidence.is_real(time)) and keeps(time, own) >= TIME_SHARE:
         found.append(f"time alone reaches {time.accuracy:.2f}")
     if evidence.is_real(evidence.best("confound", label, POOLED, PADDING)):
         found.append("padding gives it away")

@@ -74,7 +74,7 @@ def summarise(
                 "split": store.origin["split"],
                 "target": target,
                 "labels": store.labels,
-                "levels": dict(evidence.levels),
+                "levels": {label: level.name for label, level in evidence.levels.items()},
                 "epochs": table.part.value_counts().to_dict(),
                 "subjects": table.subject.nunique(),
                 "recordings": table.recording.nunique(),

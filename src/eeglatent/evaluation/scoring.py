@@ -40,6 +40,11 @@ class Score(intervals.Estimate):
     low: float
     high: float
 
+    def p_among(self, rivals: list["Score"]) -> float:
+        """Held against the best of these under each permutation (Westfall and Young)."""
+        best = np.max([rival.permuted - rival.chance for rival in rivals], axis=0)
+        return chance.p_value(np.r_[self.accuracy - self.chance, best[1:]])
+
     def row(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _COLUMNS}
 

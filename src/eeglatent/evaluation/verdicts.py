@@ -94,7 +94,7 @@ def design_warnings(evidence: Evidence, exam: Exam, name: str) -> list[str]:
     frontal, whole = (evidence.best(kind, name, POOLED) for kind in ("frontal", "classical"))
     if (
         whole
-        and evidence.levels[name] in {"trial", "block"}
+        and evidence.levels[name].name in {"trial", "block"}
         and whole.least_p <= evidence.alpha
         and whole.chance > 1 / len(whole.confusion) + RAISED_CHANCE
     ):
