@@ -22,7 +22,7 @@ MAX_DEVIATING, MAX_DEVIATING_OF_REST = 0.1, 0.25
 #: So many subjects give enough permutations even if each one's files of a class count as one.
 MANY_SUBJECTS = 10
 #: An order of blocks is fixed if this share of recordings has it; so many others can test it.
-FIXED_SHARE, MANY_ORDERS = 0.75, 400
+FIXED_SHARE, MANY_ORDERS = 0.9, 400
 #: An event that is tiled with epochs for this long is a block, though it counts as one trial.
 LONG_TRIAL_S = 10
 

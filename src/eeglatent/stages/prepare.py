@@ -7,7 +7,7 @@ from eeglatent.config.study import Study
 from eeglatent.epochs.planning import describe
 from eeglatent.epochs.preparing import prepare
 from eeglatent.epochs.store import EpochStore
-from eeglatent.errors import listing
+from eeglatent.errors import by_cause, listing
 from eeglatent.terminal import say, warn
 
 
@@ -15,10 +15,11 @@ def run(study: Study) -> None:
     prepare(study.epochs, *read_clean(study.clean), study.params)
     store = EpochStore.open(study.epochs)
     dropped: Counter[str] = Counter()
-    for name, record in store.recordings.items():
+    for record in store.recordings.values():
         dropped.update(record["dropped"])
-        for note in record["notes"]:
-            warn(f"{name}: {note}")
+    notes = [f"{name}: {note}" for name, own in store.recordings.items() for note in own["notes"]]
+    for note in by_cause(notes):
+        warn(note)
     count, channels, samples = store.signals.shape
     parts = listing(f"{n} {part}" for part, n in store.table.part.value_counts().items())
     say(f"{count} epochs of {channels} channels x {samples} samples: {parts}.")
