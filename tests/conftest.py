@@ -35,6 +35,15 @@ def quiet_mne():
     mne.set_log_level("ERROR")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def leave_apples_gpu_alone():
+    """Many tests compare exact numbers, which only the CPU gives twice."""
+    with pytest.MonkeyPatch.context() as patch:
+        if sys.platform == "darwin":
+            patch.setattr("torch.backends.mps.is_available", lambda: False)
+        yield
+
+
 @pytest.fixture(autouse=True)
 def forget_mlflow_paths():
     """MLflow remembers a run's folder by its id, and copies of a study share their runs' ids."""

@@ -60,6 +60,14 @@ TINY = {
     "report": {"projections": []},
     "compute": {"workers": 1},
 }
+#: Over `TINY`, for tests of the machinery, in which no score matters.
+SMALLEST = {
+    "dataset": {"simulation": {"subjects": 2, "second_sessions": 0, "trials": 12, "channels": 4}},
+    "cleaning": NO_CLEANING,
+    "epochs": {"max_length_s": 0.5},
+    "training": {"max_epochs": 4},
+    "evaluation": {"folds": 2, "permutations": 19, "alpha": 0.05},
+}
 
 
 def edit(study, changes):
@@ -145,7 +153,7 @@ def shell(folder, *command, status=0, **variables):
     done = subprocess.run(
         list(map(str, command)),
         cwd=folder,
-        env=os.environ | variables,
+        env=os.environ | {"PYTHONIOENCODING": "utf-8"} | variables,
         encoding="utf-8",
         errors="replace",
         stdout=subprocess.PIPE,
@@ -165,9 +173,15 @@ def wait_until(condition, seconds=240):
 
 
 @contextmanager
-def background(folder, *command, **variables):
+def background(folder, *command, output=None, **variables):
     """A process that is killed, with its children, when the block ends."""
-    process = psutil.Popen(list(map(str, command)), cwd=folder, env=os.environ | variables)
+    process = psutil.Popen(
+        list(map(str, command)),
+        cwd=folder,
+        env=os.environ | variables,
+        stdout=output,
+        stderr=output,
+    )
     try:
         yield process
     finally:
@@ -178,6 +192,7 @@ def background(folder, *command, **variables):
             with suppress(psutil.NoSuchProcess):
                 member.kill()
         process.wait()
+        psutil.wait_procs(family[1:], timeout=1)
 
 
 def free_port():

@@ -21,17 +21,21 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def examples(page):
     """Language and text of each block that no comment marks as needing more than this machine."""
-    blocks = re.findall(r"(?ms)^(<!-- needs [^\n]*\n)?```(\w+)\n(.*?)^```", page.read_text())
+    blocks = re.findall(
+        r"(?ms)^(<!-- needs [^\n]*\n)?```(\w+)\n(.*?)^```", page.read_text(encoding="utf-8")
+    )
     return [(language, text) for needs, language, text in blocks if not needs]
 
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        for file, anchor in re.findall(
+            r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")
+        ):
             target = page.parent / file if file else page
             assert target.exists(), f"{page.name}: {file}"
             if anchor:
-                headings = re.findall(r"(?m)^#+ (.*)", target.read_text().lower())
+                headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
                 assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
 
 
@@ -39,13 +43,14 @@ def test_yaml_examples_are_valid(tmp_path):
     texts = [text for page in PAGES for language, text in examples(page) if language == "yaml"]
     assert len(texts) >= 3
     for text in texts:
-        (tmp_path / "example.yaml").write_text(text)
+        (tmp_path / "example.yaml").write_text(text, encoding="utf-8")
         values = merge({"dataset": {"path": "."}}, read_yaml(tmp_path / "example.yaml"))
         if (sweep := parse_description(values, text).sweep).trials:
             check_space(sweep.space)
 
 
 @pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="the examples are run by bash")
 def test_commands_and_python_examples_run(tmp_path):
     """In one study, which is made smaller once `init` has written it. A repeat is run once."""
     write_simulation(

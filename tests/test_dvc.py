@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import sys
+import sysconfig
 from pathlib import Path
 
 import pytest
@@ -67,14 +68,14 @@ def test_a_second_run_does_no_work_and_dvc_serves_metrics_and_plots(finished):
         "sweep-best",
     }
     assert "ERROR" not in shell(finished.root, "dvc", "plots", "show")
-    assert "validation_loss" in (finished.root / "dvc_plots/index.html").read_text()
+    assert "validation_loss" in (finished.root / "dvc_plots/index.html").read_text(encoding="utf-8")
 
 
 def test_an_edit_reruns_exactly_the_stages_that_use_it(study, tmp_path):
     assert repro(edit(study, {"compute": {"workers": 2}})) == ["check"]
     assert repro(edit(study, {"report": {"max_points": 50}}), "report") == ["check", "report"]
     shutil.copytree(ROOT / "src", tmp_path / "src")
-    with (tmp_path / "src/eeglatent/epochs/preparing.py").open("a") as file:
+    with (tmp_path / "src/eeglatent/epochs/preparing.py").open("a", encoding="utf-8") as file:
         file.write("# edited\n")
     assert repro(study, PYTHONPATH=str(tmp_path / "src")) == ["check", "prepare"]
 
@@ -116,7 +117,9 @@ def test_training_resumes_after_a_kill(study):
 
 def test_a_misspelt_key_stops_the_run_at_once(study):
     path = study.root / "params.yaml"
-    path.write_text(path.read_text().replace("width: 4", "widht: 4"))
+    path.write_text(
+        path.read_text(encoding="utf-8").replace("width: 4", "widht: 4"), encoding="utf-8"
+    )
     output = shell(study.root, "dvc", "repro", status=255)
     assert ("Did you mean 'width'" in output, "Traceback" in output) == (True, False)
     assert (study.models / "a-cae/encoder.json").exists()
@@ -131,9 +134,11 @@ def test_a_wheel_runs_the_main_job_outside_the_checkout(tmp_path):
     pip = [sys.executable, "-m", "pip"]
     shell(tmp_path, *pip, "wheel", "--no-deps", f"git+{(tmp_path / 'clone').as_uri()}")
     shell(tmp_path, sys.executable, "-m", "venv", "--without-pip", "env")
-    python = tmp_path / "env/bin/python"
-    (packages,) = tmp_path.glob("env/lib/*/site-packages")
-    (packages / "borrowed.pth").write_text(str(Path(pytest.__file__).parents[1]))
+    folders = sysconfig.get_paths(
+        "venv", dict.fromkeys(["base", "platbase"], str(tmp_path / "env"))
+    )
+    python, packages = Path(folders["scripts"], "python"), Path(folders["purelib"])
+    (packages / "borrowed.pth").write_text(str(Path(pytest.__file__).parents[1]), encoding="utf-8")
     (wheel,) = tmp_path.glob("*.whl")
     shell(tmp_path, python, "-m", "pip", "install", "--force-reinstall", "--no-deps", wheel)
     constraints = ["--constraint", ROOT / "requirements.lock"]

@@ -1,9 +1,11 @@
 import json
+import signal
 import sys
 
 import mne
 import numpy as np
 import pytest
+import torch
 from signals import SMALL, two_classes
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -14,6 +16,7 @@ from sklearn.preprocessing import StandardScaler
 from studies import shell
 
 from eeglatent import Encoder, InputError, load_encoder
+from eeglatent.models.thesis import Autoencoder
 
 X, Y = two_classes()
 NAMES = ["Fz", "Cz", "Pz", "Oz"]
@@ -105,7 +108,7 @@ def test_in_a_moabb_evaluation(tmp_path, monkeypatch):
 
 
 def test_saving_never_replaces_other_files(fitted, tmp_path):
-    (tmp_path / "mine.txt").write_text("keep")
+    (tmp_path / "mine.txt").write_text("keep", encoding="utf-8")
     with pytest.raises(InputError, match="not an encoder's folder"):
         fitted.save(tmp_path)
     for _ in range(2):
@@ -123,8 +126,8 @@ def test_a_damaged_or_newer_bundle_is_refused(fitted, tmp_path):
     (tmp_path / "weights.safetensors").write_bytes(b"cut")
     with pytest.raises(InputError, match="damaged"):
         load_encoder(tmp_path)
-    record = json.loads((tmp_path / "encoder.json").read_text())
-    (tmp_path / "encoder.json").write_text(json.dumps(record | {"format": 99}))
+    record = json.loads((tmp_path / "encoder.json").read_text(encoding="utf-8"))
+    (tmp_path / "encoder.json").write_text(json.dumps(record | {"format": 99}), encoding="utf-8")
     with pytest.raises(InputError, match="Upgrade eeg-latent"):
         load_encoder(tmp_path)
 
@@ -134,3 +137,25 @@ def test_importing_and_help_load_no_heavy_library(tmp_path):
     loaded = set(shell(tmp_path, sys.executable, "-c", script).split())
     assert not loaded & {"torch", "mlflow", "mne", "numpy", "pandas"}
     assert "inspect" in shell(tmp_path, "eeglatent", "--help")
+
+
+@pytest.mark.parametrize("model", ["a-cae", "concord"])
+def test_fitting_and_loading_on_the_cpu_reseed_no_gpu(model, tmp_path, monkeypatch):
+    reseeded, state = [], torch.get_rng_state()
+    monkeypatch.setattr(torch.cuda, "manual_seed_all", reseeded.append)
+    monkeypatch.setattr(torch.cuda, "manual_seed", reseeded.append)
+    monkeypatch.setattr(torch.mps, "manual_seed", reseeded.append)
+    Encoder(model, settings=SMALL[model], max_epochs=1, device="cpu").fit(X).save(tmp_path)
+    load_encoder(tmp_path)
+    assert (reseeded, torch.equal(state, torch.get_rng_state())) == ([], True)
+
+
+def test_ctrl_c_in_fit_is_a_keyboard_interrupt_every_time(monkeypatch):
+    monkeypatch.setattr(Autoencoder, "losses", lambda *_: signal.raise_signal(signal.SIGINT))
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        for _ in range(2):
+            with pytest.raises(KeyboardInterrupt):
+                small().fit(X)
+    finally:
+        signal.signal(signal.SIGINT, before)

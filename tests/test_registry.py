@@ -126,8 +126,9 @@ def test_inputs_of_one_name_stay_apart_and_in_order(original, tmp_path, cli):
 
 def test_mistakes_get_a_short_message(original, tmp_path, cli, monkeypatch):
     monkeypatch.setenv("EEGLATENT_STUDY", str(original.root))
-    monkeypatch.setenv("HOME", str(tmp_path))
-    (recording := tmp_path / "mine.csv").write_text("keep")
+    for home in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(home, str(tmp_path))
+    (recording := tmp_path / "mine.csv").write_text("keep", encoding="utf-8")
     for arguments, words in [
         (["embed", "eeg-encoder@champoin", recording, "--out", "z.csv"], "Did you mean 'champion'"),
         (["embed", "eeg-encoder/9", recording, "--out", "z.csv"], "It has: 1"),

@@ -1,9 +1,16 @@
+import contextlib
 import dataclasses
+import os
+import signal
+import sys
 import threading
+import types
 
 import numpy as np
 import pytest
 import torch
+from lightning.pytorch import Trainer
+from lightning.pytorch.plugins import MixedPrecision
 from signals import SMALL
 from studies import simulated_store
 
@@ -14,6 +21,7 @@ from eeglatent.encoder.fitting import TrainingData, fit_bundle
 from eeglatent.epochs.store import EpochStore, write_store
 from eeglatent.models import architecture
 from eeglatent.models.thesis import Autoencoder
+from eeglatent.training import devices, loop
 from eeglatent.training.devices import claim_gpu, resolve_device
 
 
@@ -140,3 +148,83 @@ def test_parallel_trials_take_one_gpu_each(tmp_path):
     assert taken == [1]
     with claim_gpu(0, tmp_path) as none:
         assert none is None
+
+
+def test_jobs_that_each_see_their_card_as_gpu_0_do_not_queue(tmp_path, monkeypatch):
+    def claim(job, card):
+        monkeypatch.setenv("SLURM_JOB_ID", job)
+        if card:
+            properties = types.SimpleNamespace(uuid=card)
+            monkeypatch.setattr(torch.cuda, "get_device_properties", lambda _: properties)
+        return claim_gpu(1, tmp_path)
+
+    def give_up(_):
+        raise TimeoutError
+
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "0")
+    monkeypatch.setattr(devices, "time", types.SimpleNamespace(sleep=give_up))
+    if not torch.cuda.is_available():  # with no card to ask, the job decides
+        with claim("1", None) as first, claim("2", None) as second:
+            assert (first, second) == (0, 0)
+    with claim("1", "one card"), claim("1", "another card") as other:
+        assert other == 0
+        with pytest.raises(TimeoutError), claim("2", "one card"):
+            pass
+
+
+def test_a_loss_scaler_trains_on_after_a_stream_is_frozen_and_resumes(tmp_path, store, monkeypatch):
+    """The scaler that 16-mixed brings on a GPU, here on the CPU, doubling at every other step."""
+
+    class Scaled(MixedPrecision):
+        forward_context = staticmethod(contextlib.nullcontext)
+
+    def trainer(plugins, precision, **others):
+        scaler = torch.amp.GradScaler("cpu", init_scale=2.0, growth_interval=2)
+        scalers.append(scaler)
+        return Trainer(plugins=[*plugins, Scaled("16-mixed", "cpu", scaler)], **others)
+
+    def history(**arguments):
+        settings = architecture("stnet", SMALL["stnet"] | {"width": 4, "freeze_below": 1e9})
+        training = Training(max_epochs=3, steps_per_epoch=2, batch_size=8, device="cpu")
+        data = TrainingData.of(store, settings, training)
+        return fit_bundle("stnet", settings, training, data, **arguments).history
+
+    def die(so_far):
+        if len(so_far.history) == 2:
+            raise MemoryError
+
+    scalers, unscaled = [], history()
+    monkeypatch.setattr(loop, "Trainer", trainer)
+    with pytest.raises(MemoryError):
+        history(observer=die, checkpoint=tmp_path / "state")
+    assert history(checkpoint=tmp_path / "state") == [pytest.approx(row) for row in unscaled]
+    assert scalers[-1].get_scale() == 2 * 2**3
+
+
+def test_a_fit_on_cuda_leaves_pytorchs_settings_as_they_were(store, monkeypatch):
+    """Lightning is given all that it gets for CUDA, except the card."""
+
+    def trainer(accelerator, **others):
+        return Trainer(accelerator="cpu", **others)
+
+    def flags():
+        return (
+            torch.are_deterministic_algorithms_enabled(),
+            torch.backends.cudnn.benchmark,
+            os.environ.get("CUBLAS_WORKSPACE_CONFIG"),
+        )
+
+    monkeypatch.setattr(loop, "resolve_device", lambda _: "cuda")
+    monkeypatch.setattr(loop, "_check_devices", lambda *_: None)
+    monkeypatch.setattr(loop, "Trainer", trainer)
+    monkeypatch.setattr(torch.backends.cudnn, "benchmark", True)
+    before, during = flags(), []
+    fit(store, observer=lambda _: during.append(flags()), max_epochs=1)
+    assert (during, flags()) == ([(True, False, ":4096:8")], before)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")
+def test_a_terminated_fit_does_not_exit_as_a_success(store):
+    with pytest.raises(SystemExit) as stop:
+        fit(store, observer=lambda _: signal.raise_signal(signal.SIGTERM))
+    assert stop.value.code == 143

@@ -4,8 +4,12 @@ permissions:
   contents: read
 jobs:
   test:
-    runs-on: ubuntu-latest
-    timeout-minutes: 30
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [ubuntu-latest, windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -13,4 +17,14 @@ jobs:
           python-version: "3.11"
           cache: pip
           cache-dependency-path: requirements.lock
-      - run: make test
+      - run: python -m pip install --constraint requirements.lock --editable ".[dev]"
+      - name: Linters and type checker
+        if: runner.os == 'Linux'
+        run: ruff check . && ruff format --check . && mypy && lint-imports
+      - name: Quick tests
+        run: pytest -m "not slow" -n 2 --dist loadfile
+      - name: Whole studies under DVC, with kills
+        run: >-
+          pytest -m slow -n 2 --dist loadfile tests/test_dvc.py tests/test_kills.py
+          tests/test_platforms.py tests/test_registry.py tests/test_shared_stores.py
+          tests/test_sweep_recovery.py
