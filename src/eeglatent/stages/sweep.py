@@ -6,8 +6,7 @@ import optuna
 
 from eeglatent.config.study import Study
 from eeglatent.epochs.store import EpochStore
-from eeglatent.evaluation.selection import usable_objective
-from eeglatent.records import digest
+from eeglatent.evaluation.selection import scoring_key, usable_objective
 from eeglatent.search.outputs import write_outputs
 from eeglatent.search.space import check_space, grid
 from eeglatent.search.studies import Plan
@@ -54,7 +53,7 @@ def search(
         params.training,
         params.evaluation,
         Location.of(study.home),
-        digest(store.target, store.origin["split"]),
+        scoring_key(store, params.evaluation),
     )
     compute = params.compute.replace(workers=workers or params.compute.workers)
     return sweep(plan, compute, apart, afresh), objective
