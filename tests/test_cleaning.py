@@ -1,13 +1,17 @@
+import dataclasses
+
 import mne
 import numpy as np
 import pytest
 import writers
 from scipy.signal import resample_poly
-from studies import NO_CLEANING, as_recording, cleaned, edit, head, make_study, run_stages
+from studies import NO_CLEANING, as_recording, cleaned, edit, head, make_study, read_all, run_stages
 
 from eeglatent import InputError
-from eeglatent.cleaning import resampling
-from eeglatent.config.data import Simulation
+from eeglatent.cleaning import resampling, sparse_caps
+from eeglatent.cleaning.cache import read_clean
+from eeglatent.cleaning.pipeline import clean
+from eeglatent.config.data import Cleaning, Simulation
 from eeglatent.config.study import Study
 from eeglatent.sources.simulation import CAP, simulate
 
@@ -95,7 +99,72 @@ def test_channels_without_a_position_are_kept_out_of_spatial_steps(truth):
     raw.info["chs"][CAP.index("Fp2")]["loc"][:] = np.nan
     recording, quality = cleaned(raw, ransac=False)
     assert quality["without_position"] == ["Fp2"]
-    assert np.isfinite(recording.raw.get_data()).all()
+    without, expected = cleaned(raw.copy().drop_channels("Fp2"), ransac=False)
+    assert quality["bad_channels"] == expected["bad_channels"]
+    assert set(truth.bad_channels) <= set(quality["bad_channels"]) < set(CAP) - {"Fp2"}
+    assert len(quality["bad_channels"]) < 8
+    others = recording.raw.get_data(without.raw.ch_names)
+    np.testing.assert_allclose(others, without.raw.get_data(), atol=1e-8)
+
+
+def test_ica_leaves_a_channel_without_a_position_alone(truth):
+    raw = truth.raw.copy().crop(0, 60).drop_channels(truth.bad_channels)
+    raw.info["chs"][raw.ch_names.index("Oz")]["loc"][:] = np.nan
+    (recording, quality), (plain, _) = (cleaned(raw, reference="none", ica=ica) for ica in (1, 0))
+    change = np.ptp(recording.raw.get_data(["Oz", "Fp1"]) - plain.raw.get_data(["Oz", "Fp1"]), 1)
+    assert change[0] == 0 < change[1]
+    assert len(quality["removed_components"][0]["pattern"]) == len(raw.ch_names)
+
+
+def test_bipolar_channels_get_no_average_reference(truth):
+    raw = truth.raw.copy().crop(0, 20).set_montage(None)
+    raw.rename_channels({name: f"{name}-{CAP[at + 1]}" for at, name in enumerate(raw.ch_names)})
+    assert "the channels are bipolar" in cleaned(raw, ica=False)[1]["steps"][-2]
+
+
+def test_a_real_sparse_cap_keeps_its_sound_channels(real_eeg):
+    (recording,) = read_all(real_eeg / "eegmat" / "Subject03_2.edf")
+    raw = recording.raw.load_data()
+
+    def bad(raw, tests):
+        return set(cleaned(raw, bad_channel_tests=tests, ica=False)[1]["bad_channels"])
+
+    assert len(bad(raw, "pyprep")) >= 5
+    assert bad(raw, "adapted") == set()
+    noise = mne.filter.filter_data(np.random.default_rng(0).normal(size=raw.n_times), 500, 1, 30)
+    raw["P3", :] = noise * raw.get_data("P3").std() / noise.std()  # no larger than it was
+    raw["F8", :] = 0
+    raw["C4", :] = 20 * raw.get_data("C4")
+    assert bad(raw, "adapted") == {"P3", "F8", "C4"}
+
+
+def test_only_a_sparse_cap_gets_the_adapted_tests(truth):
+    quality = cleaned(truth.raw, bad_channel_tests="adapted", ica=False, fit_s=30)[1]
+    assert set(quality["bad_channels"]) == set(truth.bad_channels)
+    assert "sparse cap" in " ".join(quality["steps"])
+    assert [sparse_caps.is_sparse(head(n, 128).info) for n in (19, 32, 64)] == [True, True, False]
+
+
+@pytest.mark.parametrize("highpass_hz", [0.1, None])
+def test_an_offset_does_not_ring_in_short_stretches(highpass_hz):
+    def filtered(offset):
+        raw = writers.pulsed().apply_function(lambda x: x + offset)
+        recording = dataclasses.replace(as_recording(raw), joins=[700, 1500, 2200])
+        return clean(recording, Cleaning(highpass_hz=highpass_hz), "V")[0].raw.get_data()
+
+    np.testing.assert_allclose(
+        filtered(9e-3) - (0 if highpass_hz else 9e-3), filtered(0), atol=2e-6
+    )
+
+
+@pytest.mark.parametrize(("setting", "counts"), [("shared", [3, 3]), ("own", [4, 3])])
+def test_recordings_are_cleaned_on_the_same_channels(tmp_path, setting, counts):
+    (data := tmp_path / "recordings").mkdir()
+    writers.pulsed().save(data / "a_raw.fif")
+    writers.pulsed(["Pz", "Fz", "Cz"], seed=1).save(data / "b_raw.fif")
+    study = make_study(tmp_path / "study", {"cleaning": {"channels": setting}}, data=data)
+    run_stages(study, "ingest", "preprocess")
+    assert [len(recording.raw.ch_names) for recording, _ in read_clean(study.clean)[1]] == counts
 
 
 @pytest.mark.parametrize(

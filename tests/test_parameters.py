@@ -34,6 +34,7 @@ CHANGES = {
         "reader": "bids", "include": "*.fif", "exclude": "*.fif", "subjects": "1", "unit": "V",
         "pattern": "(?P<session>.)", "drop_channels": "Cz", "events_from": "none", "sfreq": 250,
         "channels": ["a", "b", "c", "d"], "marker": "other", "signal_key": "spare",
+        "formats": "fif", "layout": "sub-{run}", "keep_channels": "ECG", "montage": "biosemi16",
     },
     "cleaning": {
         "sfreq": 110, "notch_hz": 45, "highpass_hz": 1, "lowpass_hz": 30, "flat_ratio": 0,
@@ -85,7 +86,16 @@ ELSEWHERE = {
         "dataset.copy_limit_gb",
         "cleaning.over_limit",
         "cleaning.resampler",
+        "cleaning.channels",
+        "cleaning.bad_channel_tests",
     ],
+    "sources/test_formats.py": ["dataset.cnt_format"],
+    "sources/test_labels_from_files.py": [
+        *("dataset.participants", "dataset.participant_labels", "events.columns"),
+    ],
+    "sources/test_event_sources.py": ["events.until_next"],
+    "test_promotion.py": ["registry.name"],
+    "test_design.py": ["split.levels"],
     "test_other_datasets.py": ["dataset.moabb_options"],
     "test_config.py": ["dataset.path"],
     "test_report.py": [
@@ -152,7 +162,7 @@ def test_no_parameter_is_left_untried():
     every |= {f"models.{key}" for settings in MODELS.values() for key in settings.model_fields}
     tried = {f"{name}.{key}" for name, changes in CHANGES.items() for key in changes}
     for file, names in ELSEWHERE.items():
-        source = Path(__file__).with_name(file).read_text()
+        source = (Path(__file__).parent / file).read_text(encoding="utf-8")
         assert [name for name in names if name.rpartition(".")[2] not in source] == []
         tried |= set(names)
     assert tried == every
@@ -182,7 +192,7 @@ def test_simulation():
 
 
 def test_dataset(tmp_path):
-    writers.pulsed().save(tmp_path / "sub-1_raw.fif")
+    writers.pulsed(["Fz", "Cz", "Pz", "Oz", "ECG", "Iz"]).save(tmp_path / "sub-1_raw.fif")
     np.savez(
         tmp_path / "sub-2.npz",
         **writers.arrays(),

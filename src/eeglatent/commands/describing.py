@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from eeglatent.config.params import Params
-from eeglatent.config.presets import Values, merge, read_description
+from eeglatent.config.presets import REPLACED_WHOLE, Values, merge, read_description
 from eeglatent.config.yaml_files import parse_value
 from eeglatent.errors import InputError
 from eeglatent.sources.datasets.moabb_export import describe_moabb
@@ -98,7 +98,9 @@ def describe(
         values = read_description(name)
     if data is not None:
         values = merge(values, {"dataset": {"path": str(data)}})
-    values = with_keys(values, by_key or {})
+    # A key inside `models` changes the recipe's, which a description's `models` would replace.
+    own = {k: v for k, v in (by_key or {}).items() if not REPLACED_WHOLE & {*k.split(".")[:-1]}}
+    values = with_keys(values, own)
     dataset = parse_description(values, name).dataset
     if dataset.reader == "moabb":
         values = merge(describe_moabb(dataset), values)

@@ -75,8 +75,6 @@ def study_params(
 
     def combined(description: Values) -> Params:
         """A flag outranks even what the recipe says of this kind of data."""
-        if any(key.startswith("models.") for key in by_key):
-            description = {key: value for key, value in description.items() if key != "models"}
         return Params.parse(with_keys(combine(steps, description), by_key), recipe)
 
     params = combined(description)

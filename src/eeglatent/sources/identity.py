@@ -20,16 +20,18 @@ _IN_PATH = {
     "session": [r"ses-([a-z0-9]+)", r"(?:session|sess|ses)[-_ ]?(\d+)"],
     "run": [r"run[-_ ]?(\d+)"],
 }
+_NO_PERSON = re.compile(r"(session|sess|ses|run)[-_ ]?\d+", re.IGNORECASE)
 
 
 def usual_fields(file: Path, root: Path) -> dict[str, str]:
     """Subject, session and run from names such as sub-01, subject1 or S001.
 
-    The folders above `root` count only for a file right in it, and only where its name is silent.
+    Else the first folder is the subject. Without one, the folders above `root` count last.
     """
     inside = file.relative_to(root)
-    fields = {"subject": inside.parts[0]} if len(inside.parts) > 1 else {}
-    texts = [inside.as_posix()] if fields else [file.name, "/".join(file.parts[-3:])]
+    is_a_person = len(inside.parts) > 1 and not _NO_PERSON.fullmatch(inside.parts[0])
+    fields = {"subject": inside.parts[0]} if is_a_person else {}
+    texts = [inside.as_posix()] + ["/".join(file.parts[-3:])] * (not is_a_person)
     for key, patterns in _IN_PATH.items():
         matches = (
             re.search(rf"(?:^|[/_ -]){pattern}", text, re.IGNORECASE)
@@ -63,7 +65,11 @@ def identified(source: Source, dataset: Dataset) -> Source:
             else re.compile(dataset.pattern or "").groupindex
         )
         fields |= {key: UNKNOWN for key in fields if key in asked}
-    return dataclasses.replace(source, fields=fields | source.fields | (described or {}))
+    usual, folder = dict(source.fields), source.name.partition("/")[0]
+    is_taken = dataset.layout and any(value in folder for value in (described or {}).values())
+    if is_taken and usual.get("subject") == folder:  # the layout has another use for that folder
+        del usual["subject"]
+    return dataclasses.replace(source, fields=fields | usual | (described or {}))
 
 
 def misfit(source: Source, dataset: Dataset) -> str | None:

@@ -13,7 +13,11 @@ from eeglatent.sources.tables import Table, event_name
 
 MAX_BYTES = 20e6
 
-_ID_COLUMN = re.compile(r"(.*[\W_])?(id|code|name|no|nr)|.*(sub|participant|patient|file|record).*")
+_ID_COLUMN = re.compile(
+    r"(.*[\W_])?(sub(j|ject)?|participant|patient|person|user|file|record(ing)?|path)s?"
+    r"([\W_]?(id|code|name|no|nr|num|number)\W?)?|id|code|name",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -31,12 +35,9 @@ class Participants:
 
     @property
     def id_columns(self) -> list[int]:
-        """The first column, and those that are named like one of ids."""
+        """Those that are named so, or else the first. A column of row numbers would match too."""
         names = enumerate(self.table.columns)
-        return sorted(
-            (at for at, name in names if at == 0 or _ID_COLUMN.fullmatch(name.lower())),
-            key=lambda at: not _ID_COLUMN.fullmatch(self.table.columns[at].lower()),
-        )
+        return [at for at, name in names if _ID_COLUMN.fullmatch(name)] or [0]
 
     def rows_of(self, sources: list[Source]) -> list[list[list[str]]]:
         """The rows of each recording, by the column of ids that finds most of them."""

@@ -12,6 +12,8 @@ Runs = tuple[np.ndarray, np.ndarray, list[str]]
 
 NO_RUNS: Runs = (np.zeros(0, int), np.zeros(0, int), [])
 LOW_BYTE = 0xFF
+#: Below this, a level that comes often is more likely a code than an input that rests high.
+SMALL_CODES = 15
 
 
 def likeliest(names: Sequence[str]) -> list[str]:
@@ -121,8 +123,6 @@ def _resting_level(lengths: np.ndarray, codes: np.ndarray) -> int:
     others = levels[levels != 0]
     for level in levels[(visits >= 0.4) & (shares >= 0.3)]:
         is_held_high = (others & level == level).all() or (others & level == others).all()
-        if level == 0 or (
-            is_held_high and (len(others) > 2 or abs(level) >= LOW_BYTE or level < 0)
-        ):
+        if level == 0 or (is_held_high and not 0 < level < SMALL_CODES):
             return int(level)
     return 0

@@ -41,6 +41,12 @@ def guess_layout(names: list[str], has_events: bool, listed_ids: set[str]) -> La
     roles: dict[Part, str] = {}
     doubts: list[str] = []
     subject = _subject(parts, varying, listed_ids, doubts)
+    if subject is not None and not has_events and _may_be_classes(subject, varying, listed_ids):
+        doubts.append(
+            f"The paths do not tell whether {_shown(subject)} are classes, as was guessed, or "
+            "subjects. If the guess is wrong, give --layout, or set dataset.pattern."
+        )
+        subject = None
     if subject is not None and subject.count > 1:
         roles[subject] = "subject"
         parts = _with_groups(parts, subject, roles, doubts)
@@ -92,6 +98,15 @@ def _subject(
             f"{_shown(other)}. If the guess is wrong, give --layout, or set dataset.pattern."
         )
     return chosen
+
+
+def _may_be_classes(part: Part, varying: list[Part], listed: set[str]) -> bool:
+    """A few words, each with many files, where nothing else could be a label."""
+    is_alone = all(other is part or other.key in {"run", "date"} for other in varying)
+    is_few = 1 < part.count <= min(MAX_NUMBERED_CLASSES, len(part.values) / 3)
+    is_listed = bool(listed & set(map(plain_id, part.values)))
+    has_digits = any(re.search(r"\d", value) for value in part.values)
+    return part.key is None and is_alone and is_few and not is_listed and not has_digits
 
 
 def _whole_id(inner: Part, outer: Part) -> Part:

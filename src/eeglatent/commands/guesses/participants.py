@@ -12,7 +12,9 @@ from eeglatent.sources.tables import is_number
 MAX_CLASSES, MAX_NUMBERED_CLASSES = 10, 4
 MAX_TABLES = 50
 
-_LIKELY = re.compile(r"participant|subject|demograph|label|meta|info|group|clinical", re.I)
+_LIKELY = re.compile(
+    r"participant|subj|patient|demograph|label|meta|info|group|clinic|diagnos|\bid\b", re.I
+)
 #: Columns that are what a study is about, where it has no other target.
 _OUTCOME = re.compile(
     r".*(group|diagnos|condition|class|label|status|treatment|cohort).*|dx|type", re.I

@@ -64,7 +64,8 @@ def read(source: Source, dataset: Dataset) -> Contents:
         signal = signal.T if signal.shape[0] > signal.shape[1] else signal
     else:
         n_names, shape = len(dataset.channels or _texts(arrays, NAME_KEYS)), signal.shape
-        signal = _by_epoch(signal, counts, n_names, path.suffix.lower() == ".mat")
+        sizes = {values.size for values in _like(arrays, MARKER_LIKE).values()} & set(shape)
+        signal = _by_epoch(signal, counts or sizes, n_names, path.suffix.lower() == ".mat")
         if not n_names:
             notes.append(
                 f"The array of shape {shape} is read as {len(signal)} epochs of {signal.shape[1]} "

@@ -1,12 +1,14 @@
 """Curry 7 (.dat), and Curry 8 and 9 (.cdt)."""
 
+import re
 from pathlib import Path
 
 import mne
 
 from eeglatent.config.data import Dataset
+from eeglatent.errors import InputError
 from eeglatent.sources.contents import Contents
-from eeglatent.sources.formats.checks import beside, check_whole_size, heeding_warnings
+from eeglatent.sources.formats.checks import beside, check_whole_size, first_bytes, heeding_warnings
 from eeglatent.sources.formats.stacking import from_epochs
 from eeglatent.sources.recording import Source
 
@@ -26,5 +28,10 @@ def parts(path: Path) -> list[Path]:
 
 def read(source: Source, dataset: Dataset) -> Contents:
     check_whole_size(source.path)
+    if re.search(rb"(?i)Data_?Samp_?Order\s*=\s*CHAN", first_bytes(parts(source.path)[0], 100_000)):
+        raise InputError(
+            f"{source.path}: stores one channel after another, which MNE would misread. "
+            "Save it from Curry as multiplexed raw floats."
+        )
     found = heeding_warnings(source.path, lambda: mne.io.read_raw_curry(source.path))
     return Contents(from_epochs(found) if isinstance(found, mne.BaseEpochs) else found)
