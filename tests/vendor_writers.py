@@ -142,7 +142,14 @@ def write_persyst(path):
     rows = ["[FileInfo]", f"File={path.stem}.dat", f"SamplingRate={SFREQ}", "Calibration=0.1"]
     rows += ["WaveformCount=4", "DataType=0", "[ChannelMap]"]
     rows += [f"{name}-Ref={number}" for number, name in enumerate(NAMES, 1)]
-    rows += ["[Patient]", "Sex=", "Hand=", "BirthDate=01/02/90", "TestDate=2024.03.02", "TestTime=09:30:00"]
+    rows += [
+        "[Patient]",
+        "Sex=",
+        "Hand=",
+        "BirthDate=01/02/90",
+        "TestDate=2024.03.02",
+        "TestTime=09:30:00",
+    ]
     rows += ["[Comments]", *(f"{onset},0,0,100,cue {name}" for onset, name in EVENTS)]
     path.write_text("\n".join(rows) + "\n", encoding="ascii")
     (10 * microvolts()).round().T.astype("<i2").tofile(path.with_suffix(".dat"))

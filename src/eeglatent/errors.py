@@ -60,6 +60,8 @@ def by_cause(messages: Iterable[str], most: int = 12) -> list[str]:
 
 def plain_cause(error: Exception) -> str:
     """The first sentence of a library's error, unless it speaks of code and not of the file."""
+    if isinstance(error, MemoryError):
+        return "it would not fit in memory"
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     sentence = re.split(r"(?<=\w)\.\s|\n", str(error).strip())[0].rstrip(".")

@@ -67,6 +67,17 @@ def test_xdf_keeps_its_events_in_place_across_lost_samples_and_a_pause(tmp_path)
     assert_pulses_start_the_epochs(tmp_path, recording)
 
 
+def test_a_cut_off_xdf_says_so_without_a_traceback(tmp_path, capfd):
+    vendors.write_xdf(path := tmp_path / "a.xdf")
+    content = path.read_bytes()
+    path.write_bytes(content[:-30] + bytes(50))
+    assert "cut off or damaged" in read_one(path).notes[-1]
+    path.write_bytes(content[:600] + content[605:])
+    with pytest.raises(InputError, match="is damaged at byte"):
+        read_one(path)
+    assert capfd.readouterr().err == ""
+
+
 def test_two_eeg_streams_need_a_choice(tmp_path):
     vendors.write_xdf(tmp_path / "a.xdf", second_eeg=True)
     with pytest.raises(InputError, match=r"cap, other cap.*dataset\.signal_key"):

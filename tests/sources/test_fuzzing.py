@@ -92,6 +92,7 @@ def fuzz(folder, rounds):
             signal.alarm(MAX_S)
             try:
                 fitting = fitted(data)
+                assert not any("memory" in problem for problem in fitting.found.problems)
                 fitting.found.raise_problems(skip=False)
                 Outlook.of(fitting.found.recordings, fitting.params)
                 outcomes[0] += 1

@@ -71,6 +71,8 @@ PEOPLE = ["fir", "oak", "elm", "yew"]
         ),
         (crossed("{}_2024030{}.edf", ["calm", "busy"], "12345"), {"condition": 2}),
         (crossed("{}/rec{}.csv", ["calm", "busy"], range(9)), {"condition": 2, "run": 9}),
+        (crossed("group{1}/p{0}.edf", SIX, "ABC"), {"subject": 18, "group": 3}),
+        (crossed("level{1}/k{0}.edf", SIX, range(7)), {"subject": 6, "condition": 7}),
         (["sub-1/rest.edf", "sub-1/sums.edf"], {"condition": 2}),
     ],
 )
@@ -145,6 +147,14 @@ def test_a_table_of_participants_gives_labels(clinic, tmp_path, cli):
     store = EpochStore.open(study.epochs)
     assert store.target == "diagnosis"
     assert store.table.groupby("subject").diagnosis.first().fillna("-").tolist() == list("yxxyx-")
+
+
+def test_a_column_in_a_legacy_code_page_is_named(clinic):
+    table = clinic / "people.csv"
+    table.write_bytes(table.read_bytes().replace(b";m;", ";männlich;".encode("cp1252")))
+    found = fitted(clinic)
+    assert found.params.dataset.participant_labels == ["Diagnosis"]
+    assert "'Sex' is no label" in found.notes[0] and "Save it as UTF-8" in found.notes[0]
 
 
 def test_any_column_can_be_the_target(clinic):

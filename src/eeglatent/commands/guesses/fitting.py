@@ -11,6 +11,7 @@ import numpy as np
 from eeglatent.commands.describing import parse_description
 from eeglatent.commands.guesses import events, participants
 from eeglatent.commands.guesses.layout import guess_layout
+from eeglatent.commands.guesses.path_parts import KEYED
 from eeglatent.config.params import Params
 from eeglatent.config.presets import Values, merge
 from eeglatent.errors import InputError, listing
@@ -46,7 +47,7 @@ class Fitting:
     def of(cls, described: Values, origin: str) -> "Fitting":
         fitting = cls(described, origin)
         fitting._pass_over_copies()
-        fitting._survey(subjects=[] if fitting._lacks_layout else fitting.params.dataset.subjects)
+        fitting._survey()
         if fitting.found.recordings:
             fitting._guess_events()
             fitting._guess_fields()
@@ -78,8 +79,11 @@ class Fitting:
     def _guess(self, section: str, **values: object) -> None:
         self.guessed = merge(self.guessed, {section: values})
 
-    def _survey(self, **changes: object) -> None:
-        dataset = self.params.dataset.replace(**changes)
+    def _survey(self, knows_subjects: bool = False) -> None:
+        """Subjects cannot be chosen before the paths are understood."""
+        dataset = self.params.dataset
+        if self._lacks_layout and not knows_subjects:
+            dataset = dataset.replace(subjects=[])
         self.found = survey(Path(dataset.path or ""), dataset)
 
     def _replace_sources(self, sources: list[Source]) -> None:
@@ -111,7 +115,7 @@ class Fitting:
         origin = events.choose_origin(before.recordings, self.params.events)
         if marker := None if self._is_set("marker") else self._likely_marker(origin):
             self._guess("dataset", marker=marker)
-            self._survey(subjects=[] if self._lacks_layout else self.params.dataset.subjects)
+            self._survey()
             tried = events.choose_origin(self.found.recordings, self.params.events)
             is_whole = len(self.found.recordings) == len(before.recordings)
             is_column = marker in events.event_columns(before.recordings)
@@ -130,7 +134,7 @@ class Fitting:
             )
         if origin != "auto":
             self._guess("dataset", events_from=origin)
-            self._survey(subjects=[] if self._lacks_layout else self.params.dataset.subjects)
+            self._survey()
 
     def _likely_marker(self, origin: str) -> str | list[str] | None:
         recordings = self.found.recordings
@@ -142,10 +146,14 @@ class Fitting:
         return lines[0] if len(lines) == 1 else lines or None
 
     def _guess_fields(self) -> None:
-        tables = participants.candidate_tables(self._sources)
+        tables = participants.candidate_tables(self._sources, self.notes)
         if self._lacks_layout:
             has_events = any(len(recording.events) for recording in self.found.recordings)
-            names = [source.name for source in self._sources]
+            top = self._sources[0].root.name  # it may be one subject's folder
+            above = f"{top}/" * any(
+                re.match(rule, top, re.I) for key, rule in KEYED if key == "subject"
+            )
+            names = [above + source.name for source in self._sources]
             if guess := guess_layout(names, has_events, participants.listed_ids(tables)):
                 dataset = self.params.dataset.replace(layout=guess.layout)
                 sources = [identified(source, dataset) for source in self._sources]
@@ -154,7 +162,7 @@ class Fitting:
                     self._replace_sources(sources)
                 self.notes += guess.doubts
             if self.params.dataset.subjects:
-                self._survey()
+                self._survey(knows_subjects=True)
         if self.found.recordings and not self._is_set("participant_labels"):
             self._join(tables)
 
@@ -168,7 +176,9 @@ class Fitting:
         if table is None:
             return
         is_packaged = self.params.dataset.reader not in {"files", "bids"}
-        columns = [] if is_packaged else participants.label_columns(table, self._sources)
+        columns = (
+            [] if is_packaged else participants.label_columns(table, self._sources, self.notes)
+        )
         if not any(target in source.fields for source in self._sources):
             columns += [
                 n for n in table.table.columns if label_name(n) == target and n not in columns

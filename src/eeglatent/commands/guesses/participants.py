@@ -25,7 +25,7 @@ def is_outcome(column: str) -> bool:
     return bool(_OUTCOME.fullmatch(column.strip()))
 
 
-def candidate_tables(sources: list[Source]) -> list[Participants]:
+def candidate_tables(sources: list[Source], notes: list[str]) -> list[Participants]:
     """Small tables in the top folder, or one below, that belong to no recording."""
     root = sources[0].root
     taken = {root / name for source in sources for name in source.files}
@@ -38,13 +38,15 @@ def candidate_tables(sources: list[Source]) -> list[Participants]:
         and not any(part.startswith(".") for part in file.relative_to(root).parts)
     ]
     files.sort(key=lambda file: (file.stem != "participants", not _LIKELY.search(file.name)))
-    return list(filter(None, map(_read, files[:MAX_TABLES])))
+    return list(filter(None, (_read(file, notes) for file in files[:MAX_TABLES])))
 
 
-def _read(path: Path) -> Participants | None:
+def _read(path: Path, notes: list[str]) -> Participants | None:
     try:
         found = Participants.read(path)
-    except InputError:
+    except InputError as error:
+        if _LIKELY.search(path.name) and path.suffix.lower() != ".txt":
+            notes.append(f"No labels are taken from {error}")
         return None
     return found if len(found.table.columns) > 1 else None
 
@@ -69,7 +71,7 @@ def best_table(tables: list[Participants], sources: list[Source]) -> Participant
     return None
 
 
-def label_columns(found: Participants, sources: list[Source]) -> list[str]:
+def label_columns(found: Participants, sources: list[Source], notes: list[str]) -> list[str]:
     """Those with a few classes, each of several people; the likeliest target first."""
     people = len({id(rows[0]) for rows in found.rows_of(sources) if rows})
     taken = {label_name(name) for source in sources for name in source.fields}
@@ -78,7 +80,8 @@ def label_columns(found: Participants, sources: list[Source]) -> list[str]:
         try:
             classes = set(found.values(at, sources)) - {""}
             found.table.text(name)
-        except InputError:
+        except InputError as error:
+            notes.append(f"The column {name!r} is no label. {error}")
             continue
         are_codes = len(classes) <= MAX_NUMBERED_CLASSES and all(len(c) == 1 for c in classes)
         are_classes = is_outcome(name) or are_codes or not all(map(is_number, classes))

@@ -12,6 +12,11 @@ KEYED = (
     ("session", _EDGE + r"(ses-)([a-z0-9]+)"),
     ("session", r"(?<![a-z])((?:session|sess|ses|day|night|visit|week)[-_ ]?)(\d+)"),
     ("date", r"()((?:19|20)\d\d[-_.]?[01]\d[-_.]?[0-3]\d(?:[-_ T]?\d\d(?:[-_.:]?\d\d){1,2})?)"),
+    ("group", _EDGE + r"((?:group|grp|cohort)[-_ ]?)(\d+|[a-z](?![a-z]))"),
+    (
+        "condition",
+        _EDGE + r"((?:cond(?:ition)?|class|level|task|stim(?:ulus)?|state|label)[-_ ]?)(\d+)",
+    ),
     ("task", _EDGE + r"(task-)([a-z0-9]+)"),
     (
         "run",

@@ -1,6 +1,5 @@
 """BIDS datasets, through mne-bids."""
 
-import os
 from pathlib import Path
 
 from eeglatent.config.data import Dataset
@@ -36,7 +35,7 @@ def find(path: Path, dataset: Dataset, notes: list[str]) -> list[Source]:
     sources = []
     for file in sorted(dataset_root.glob("sub-*/**/eeg/sub-*_eeg.*")):
         rows = formats_of(file) if file.is_relative_to(path) else []
-        if not rows or rows[0].is_general or _is_part(file):
+        if not rows or rows[0].is_general:
             continue
         entities = mne_bids.get_bids_path_from_fname(file, check=False)
         if entities.split is not None and int(entities.split) > 1:
@@ -46,22 +45,17 @@ def find(path: Path, dataset: Dataset, notes: list[str]) -> list[Source]:
         fields = {key: entities.entities[key] for key in ("subject", "session", "run", "task")}
         sources.append(Source.at(root, file, companions, **{k: v for k, v in fields.items() if v}))
     taken = {source.path for source in sources}
-    others = [s.name for s in find_files(path, ["*"], notes) if s.path not in taken and _is_eeg(s)]
+    others = [
+        s.name
+        for s in find_files(path, ["*"], notes)
+        if s.path not in taken and not format_of(s.path).is_general
+    ]
     if others and sources:
         notes.append(
             f"Passed over, as BIDS does not name EEG so: {listing(others, 6)}. "
             "--dataset files reads them."
         )
     return sources
-
-
-def _is_part(file: Path) -> bool:
-    """A link that dangles cannot show that it is BrainVision's samples."""
-    return file.suffix == ".eeg" and os.path.lexists(file.with_suffix(".vhdr"))
-
-
-def _is_eeg(source: Source) -> bool:
-    return not format_of(source.path).is_general and not _is_part(source.path)
 
 
 def read(source: Source, dataset: Dataset) -> Contents:

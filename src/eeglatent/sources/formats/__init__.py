@@ -64,9 +64,13 @@ FORMATS = (
     Format("npy", (".npy",), arrays.read, arrays.parts, is_general=True),
 )
 SUFFIXES = tuple(dict.fromkeys(suffix for row in FORMATS for suffix in row.suffixes))
+#: Documents, and the parts of other formats, end so too.
+_SAY_LITTLE = {".txt", ".eeg", ".dat", ".raw", ".data"}
 
 
 def formats_of(path: Path) -> list[Format]:
     """The rows that recognise this file. A dangling link goes by its suffix."""
     rows = [row for row in FORMATS if path.name.lower().endswith(row.suffixes)]
-    return [row for row in rows if not path.exists() or row.recognises(path)]
+    if path.exists():
+        return [row for row in rows if row.recognises(path)]
+    return [] if path.suffix.lower() in _SAY_LITTLE else rows[-1:]

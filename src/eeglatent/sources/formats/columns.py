@@ -7,8 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from eeglatent.config.data import Dataset
+from eeglatent.errors import InputError, listing
 from eeglatent.sources import line_names, triggers
+from eeglatent.sources.channels import named_among
+from eeglatent.sources.formats.stacking import numbered
 from eeglatent.sources.tables import Table, is_missing, is_number
+from eeglatent.text import UNDECODED
 
 CHUNK_CELLS = 500_000
 #: Seconds since 1970 are more than this.
@@ -26,6 +31,40 @@ _LABEL = re.compile(r"labels?|class|annotations?", re.IGNORECASE)
 _TIME_OF_DAY = re.compile(r"\d?\d:\d\d:\d\d([.,]\d+)?")
 
 
+@dataclass(frozen=True)
+class Roles:
+    """What each column is, by its name: line, time, counter, marker or other."""
+
+    names: list[str]
+    roles: list[str]
+    markers: list[int]  # the likeliest first
+    is_bare: bool  # the table has no header
+    is_named_in_order: bool
+
+    @classmethod
+    def of(cls, table: Table, dataset: Dataset) -> "Roles":
+        is_bare = not any(name and not name.isdecimal() for name in table.columns)
+        in_order = is_bare and len(dataset.channels) == table.width
+        if is_bare:
+            table.columns = list(dataset.channels) if in_order else numbered(table.width)
+        names = [name.replace(f"{UNDECODED}V", "µV") for name in table.columns]
+        chosen = {} if in_order else named_among(dataset.channels, names)
+        if chosen and (lacking := [name for name in dataset.channels if name not in chosen]):
+            raise InputError(
+                f"{table.path}: has no column '{lacking[0]}'; its columns are: {listing(names)}. "
+                "Correct dataset.channels."
+            )
+        kept = {*named_among(dataset.keep_channels, names).values(), *chosen.values()}
+        dropped = set(named_among(dataset.drop_channels, names).values())
+        markers = [table.require(name) for name in dataset.markers] or _marker_columns(names)
+        roles = ["other" if name in dropped else _role(name, name in kept) for name in names]
+        roles = ["marker" if at in markers else role for at, role in enumerate(roles)]
+        return cls(names, roles, markers, is_bare, in_order)
+
+    def having(self, *roles: str) -> list[int]:
+        return [at for at, role in enumerate(self.roles) if role in roles]
+
+
 @dataclass
 class Columns:
     """By position. A column that nothing needs is in neither."""
@@ -35,29 +74,50 @@ class Columns:
     count: int
 
     @classmethod
-    def read(cls, table: Table, numeric: list[int], textual: list[int]) -> "Columns":
+    def read(cls, table: Table, header: Roles) -> "Columns":
+        numeric = [
+            at
+            for at in header.having("line", "time", "counter")
+            if _is_numeric(table, at) or line_names.names_electrodes(header.names[at])
+        ]
+        needed = header.having("line", "time", "marker")
+        texts: dict[int, list[str]] = {at: [] for at in needed if at not in numeric}
         blocks, rows = [], table.rows()
-        texts: dict[int, list[str]] = {column: [] for column in textual}
         while chunk := list(itertools.islice(rows, CHUNK_CELLS // table.width + 1)):
             blocks.append(table.numbers(chunk, numeric, may_lack=True))
             for column, cells in texts.items():
                 cells += [row[column] for _, row in chunk]
         values = np.concatenate(blocks).T
+        numbers = dict(zip(numeric, values, strict=True))
+        for at in set(texts) & set(header.having("line")):  # one that is only empty at first
+            known = [cell if is_number(cell) else "" for cell in texts[at]]
+            if sum(map(bool, known)) > len(known) / 2:
+                numbers[at] = table.numbers([(0, [cell]) for cell in known], [0], True)[:, 0]
         arrays = {column: np.array(cells, dtype=object) for column, cells in texts.items()}
-        return cls(dict(zip(numeric, values, strict=True)), arrays, values.shape[1])
+        return cls(numbers, arrays, values.shape[1])
 
     def only(self, rows: np.ndarray) -> "Columns":
         numbers, texts = ({c: v[rows] for c, v in d.items()} for d in (self.numbers, self.texts))
         return Columns(numbers, texts, int(rows.sum()))
 
 
-def is_numeric(table: Table, column: int) -> bool:
+def _role(name: str, is_kept: bool) -> str:
+    if is_kept or name.lower().startswith("exg"):
+        return "line"
+    if TIME.fullmatch(name):
+        return "time"
+    if COUNTER.fullmatch(name):
+        return "counter"
+    return "other" if line_names.kind_by_name(name) else "line"
+
+
+def _is_numeric(table: Table, column: int) -> bool:
     return sum(is_number(row[column]) for row in table.sample if column < len(row)) > (
         len(table.sample) / 2
     )
 
 
-def marker_columns(names: list[str]) -> list[int]:
+def _marker_columns(names: list[str]) -> list[int]:
     for pattern in (line_names.STIM, _LABEL):
         if found := triggers.likeliest([name for name in names if pattern.fullmatch(name)]):
             return [names.index(name) for name in found]

@@ -20,15 +20,21 @@ NAME = "hypnogram"
 STAGE_S = 30.0
 DAY_S = 86_400
 
-_NAMED = re.compile(r".*(hypno|scor(ing|es)|stages|staging).*\.(txt|csv|tsv)|.*\.hyp", re.I)
+_NAMED = re.compile(r".*(hypno|scoring|stages|staging).*\.(txt|csv|tsv)|.*\.hyp", re.IGNORECASE)
 
 
 def recognises(path: Path) -> bool:
-    """An EDF+ with nothing but annotations, or a table named as a hypnogram."""
+    """An EDF+ with nothing but annotations, or a list of stages that is named as one."""
     if path.suffix.lower() == ".edf":
         top = first_bytes(path, 272)
         return top[252:256].strip(b" \0") == b"1" and top[256:].startswith(b"EDF Annotations")
-    return bool(_NAMED.fullmatch(path.name))
+    if not _NAMED.fullmatch(path.name):
+        return False
+    try:
+        table = Table(path, lenient=True)
+        return table.width == 1 or table.find("onset", "onset_s") is not None
+    except InputError:
+        return path.suffix.lower() == ".hyp" or "hypnogram" in path.name.lower()
 
 
 def among(source: Source) -> Path | None:
@@ -63,10 +69,6 @@ def read(path: Path, raw: mne.io.BaseRaw) -> pd.DataFrame:
     table = Table(path)
     if table.find("onset", "onset_s") is not None:
         return read_events_table(path)
-    if table.width != 1:
-        raise InputError(
-            f"{path}: should list one stage a line, or have the columns onset, duration and stage."
-        )
     stages = [event_name(row[0]) or "n/a" for _, row in table.rows()]
     if table.columns and (table.columns[0] in stages or len(table.columns[0]) <= 3):
         stages.insert(0, table.columns[0])  # a stage, and no heading

@@ -1,5 +1,6 @@
 """Lab Streaming Layer's XDF files, through pyxdf, which brings the streams to one clock."""
 
+import logging.handlers
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +16,11 @@ from eeglatent.sources.formats.stacking import MIN_SFREQ, eeg_info, numbered
 from eeglatent.sources.formats.timing import find_timing
 from eeglatent.sources.recording import Source
 from eeglatent.sources.tables import event_name
-from eeglatent.terminal import quietly
 
 Stream = dict[str, Any]
 
 KINDS = {"eog": "eog", "ecg": "ecg", "emg": "emg", "trigger": "stim", "stim": "stim"}
+MAX_CHUNK_BYTES = 50e6
 EEG_KINDS = {"", "eeg", "exg", "signal", "data"}
 
 
@@ -29,14 +30,8 @@ def recognises(path: Path) -> bool:
 
 
 def read(source: Source, dataset: Dataset) -> Contents:
-    import pyxdf
-
     path = source.path
-    check_whole_size(path)
-    with quietly("pyxdf"), path.open("rb") as file:
-        # Its dejittering would smooth over lost samples, and so move all events around them.
-        streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
-    streams = [stream for stream in streams if len(stream["time_stamps"])]
+    streams, is_whole = _load(path)
     eeg = _eeg_stream(streams, dataset, path)
     stamps_s = eeg["time_stamps"]
     try:
@@ -71,9 +66,47 @@ def read(source: Source, dataset: Dataset) -> Contents:
         if not inside.all():
             contents.notes.append(f"{np.sum(~inside)} marker(s) came while no EEG was recorded.")
     raw.set_annotations(marks)
-    if "footer" not in eeg:
-        contents.notes.append("The EEG stream was not closed, so the file may be cut off.")
+    if not is_whole or "footer" not in eeg:
+        contents.notes.append("The file is cut off or damaged; what could be read of it is used.")
     return contents
+
+
+def _load(path: Path) -> tuple[list[Stream], bool]:
+    """The streams that have samples, and whether pyxdf could read every chunk."""
+    import pyxdf
+
+    check_whole_size(path)
+    _check_chunks(path)
+    logger, heard = logging.getLogger("pyxdf"), logging.handlers.BufferingHandler(1_000_000)
+    logger.addHandler(heard)  # without a handler, it would print its tracebacks
+    propagates, logger.propagate = logger.propagate, False
+    try:
+        with path.open("rb") as file:
+            # Its dejittering would smooth over lost samples, and so move the events around them.
+            streams, _ = pyxdf.load_xdf(file, dejitter_timestamps=False)
+    finally:
+        logger.removeHandler(heard)
+        logger.propagate = propagates
+    is_whole = all(record.levelno < logging.ERROR for record in heard.buffer)
+    return [stream for stream in streams if len(stream["time_stamps"])], is_whole
+
+
+def _check_chunks(path: Path) -> None:
+    """pyxdf would make room for as many samples as a damaged chunk claims."""
+    size, at = path.stat().st_size, len(b"XDF:")
+    with path.open("rb") as file:
+        while at < size:
+            file.seek(at)
+            top = file.read(24)
+            length, rest = int.from_bytes(top[1 : 1 + top[0]], "little"), top[1 + top[0] :]
+            holds_samples = rest[:2] == b"\3\0" and len(rest) > 6
+            count = int.from_bytes(rest[7 : 7 + rest[6]], "little") if holds_samples else 0
+            is_last = len(top) < 24 or not any(top)  # a recorder that crashed may leave zeros
+            if is_last and top[0] not in {1, 4, 8}:
+                return
+            if top[0] not in {1, 4, 8} or count > length or length > max(size, MAX_CHUNK_BYTES):
+                raise InputError(f"{path}: is damaged at byte {at}. Copy it again.")
+            at += 1 + top[0] + length
 
 
 def _child(node: dict[str, Any], key: str) -> dict[str, Any]:
