@@ -38,7 +38,10 @@ def write_recordings(paths: dict[int, Path]) -> None:
     names = [*CAP, *(halves[i] for i in np.linspace(0, len(halves) - 1, 60).astype(int))]
     channels = "".join(f"Ch{i}={name},,1,uV\n" for i, name in enumerate(names, start=1))
     for path in paths.values():
-        path.write_text(HEADER.format(stem=path.stem, count=124, interval=1e6 / SFREQ) + channels)
+        path.write_text(
+            HEADER.format(stem=path.stem, count=124, interval=1e6 / SFREQ) + channels,
+            encoding="utf-8",
+        )
     with quietly("mne"):
         head, rng = Head(names, SFREQ), np.random.default_rng(0)
         for piece in range(max(paths) // PIECE_MINUTES):

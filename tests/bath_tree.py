@@ -33,7 +33,10 @@ def write_session(root, session, fdt, seconds, seed):
     table["onset"] -= table.onset[table.trial_type.str.contains("start_baseline")].iloc[0] // 1
     table[table.onset.between(0, seconds - 5)].to_csv(events, sep="\t", index=False)
     header.write_text(
-        json.dumps(json.loads(header.read_text()) | {"RecordingDuration": seconds - 1})
+        json.dumps(
+            json.loads(header.read_text(encoding="utf-8")) | {"RecordingDuration": seconds - 1}
+        ),
+        encoding="utf-8",
     )
 
     names = [

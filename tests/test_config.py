@@ -43,7 +43,7 @@ SMALL = "dataset:\n  reader: simulated\n  credit: Barthélemy\ntraining:\n  lear
     ],
 )
 def test_bad_parameters_are_named(tmp_path, text, message):
-    (path := tmp_path / "params.yaml").write_text(text)
+    (path := tmp_path / "params.yaml").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message) as error:
         read_params(path)
     assert str(path) in str(error.value)
@@ -108,7 +108,11 @@ def test_the_thesis_recipe_has_the_thesis_settings(tmp_path):
 def test_the_repository_is_the_study_that_init_makes(tmp_path):
     assert read_params(ROOT / "params.yaml") == study_params(tmp_path, None, None, "quick")
     for name, template in TEMPLATES.items():
-        assert (ROOT / name).read_text().startswith((FOLDER / "template" / template).read_text())
+        assert (
+            (ROOT / name)
+            .read_text(encoding="utf-8")
+            .startswith((FOLDER / "template" / template).read_text(encoding="utf-8"))
+        )
 
 
 def test_each_section_reaches_a_stage():

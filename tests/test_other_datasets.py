@@ -82,7 +82,7 @@ def test_a_misspelt_moabb_class_gets_a_suggestion(tmp_path, cli):
 
 
 def test_a_missing_extra_says_how_to_install_it():
-    with pytest.raises(InputError, match=r"pip install '\.\[cluster\]'"):
+    with pytest.raises(InputError, match=r'pip install "\.\[cluster\]"'):
         import_extra("not_installed_at_all", "cluster")
 
 

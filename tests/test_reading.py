@@ -70,7 +70,7 @@ def test_two_channels_that_become_one_are_refused(tmp_path):
 def test_a_sidecar_in_another_order_is_matched_by_name(tmp_path):
     writers.pulsed().export(tmp_path / "a_eeg.edf")
     (tmp_path / "a_channels.tsv").write_text(
-        "name\ttype\tstatus\nOZ\tEOG\tgood\nCz\tEEG\tbad\nFz\tEEG\tgood\n"
+        "name\ttype\tstatus\nOZ\tEOG\tgood\nCz\tEEG\tbad\nFz\tEEG\tgood\n", encoding="utf-8"
     )
     (recording,) = read_all(tmp_path)
     assert (recording.left_out, recording.raw.info["bads"]) == ({"Oz": "eog"}, ["Cz"])
@@ -149,7 +149,7 @@ def test_all_problems_of_a_folder_are_listed_together(tmp_path, cli):
     shutil.copy(data / "a.edf", data / "b.edf")
     (data / "c.edf").symlink_to(data / ".git" / "annex" / "gone")
     np.savez(data / "objects.npz", data=np.array([{}], dtype=object))
-    (data / "notes.csv").write_text("who,age\nfirst,31\n")
+    (data / "notes.csv").write_text("who,age\nfirst,31\n", encoding="utf-8")
 
     status, _, errors = cli("init", tmp_path / "study", "--data", data)
     assert (status, (tmp_path / "study").exists(), "Traceback" in errors) == (2, False, False)

@@ -71,7 +71,7 @@ def test_a_signal_table_as_people_save_it(tmp_path, form):
     ],
 )
 def test_an_ambiguous_table_is_refused_with_its_cause(tmp_path, text, message):
-    (path := tmp_path / "events.tsv").write_text(text)
+    (path := tmp_path / "events.tsv").write_text(text, encoding="utf-8")
     with pytest.raises(InputError, match=message):
         read_events_table(path)
 
@@ -125,7 +125,7 @@ def test_codes_under_an_unknown_name_never_enter_the_signal(tmp_path):
 
 def test_a_misspelt_channel_type_is_refused(tmp_path):
     writers.pulsed().export(tmp_path / "a_eeg.edf")
-    (tmp_path / "a_channels.tsv").write_text("name\ttype\nFz\tEEG\nCz\tEEG.\n")
+    (tmp_path / "a_channels.tsv").write_text("name\ttype\nFz\tEEG\nCz\tEEG.\n", encoding="utf-8")
     with pytest.raises(InputError, match="line 3: needs a name and a BIDS type"):
         read_all(tmp_path)
 
@@ -139,5 +139,5 @@ def test_a_held_marker_is_one_event(tmp_path):
 
 def test_formulas_stay_text_in_csv(tmp_path):
     write_csv(pd.DataFrame({"=a": ["=1+1", "@x", "-1", "-2+3"], "n": -1.5}), tmp_path / "a.csv")
-    lines = (tmp_path / "a.csv").read_text().splitlines()
+    lines = (tmp_path / "a.csv").read_text(encoding="utf-8").splitlines()
     assert lines == ["'=a,n", "'=1+1,-1.5", "'@x,-1.5", "-1,-1.5", "'-2+3,-1.5"]

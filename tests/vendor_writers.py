@@ -16,9 +16,7 @@ def write_edf(path, lines, seconds=12, events=None, starts=None, codec="utf-8", 
     if events is not None:
         lists = [b"+%g\x14\x14" % start + close for start in starts]
         for onset, text, *duration in events:
-            when = b"\x15".join(
-                b"%+f" % onset if i == 0 else b"%g" % duration[0] for i in range(1 + len(duration))
-            )
+            when = b"%+f" % onset + b"".join(b"\x15%g" % seconds for seconds in duration)
             lists[max(np.searchsorted(starts, onset) - 1, 0)] += b"%s\x14%s\x14\0" % (
                 when,
                 text.encode(codec),
@@ -26,7 +24,8 @@ def write_edf(path, lines, seconds=12, events=None, starts=None, codec="utf-8", 
         padded = b"".join(entry.ljust(240, b"\0") for entry in lists)
         lines.append(("EDF Annotations", "", np.frombuffer(padded, "<i2").reshape(seconds, -1)))
     kind = "EDF+D" if np.any(np.diff(starts) != 1) else "EDF+C"
-    header = f"{0:<168}02.03.2409.30.00{256 * (len(lines) + 1):<8}{kind:<44}{seconds:<8}{1:<8}{len(lines):<4}"
+    header = f"{0:<168}02.03.2409.30.00{256 * (len(lines) + 1):<8}{kind:<44}"
+    header += f"{seconds:<8}{1:<8}{len(lines):<4}"
     for width, values in [
         (16, [line[0] for line in lines]),
         (80, [""] * len(lines)),

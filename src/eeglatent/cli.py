@@ -65,7 +65,8 @@ def options(
     Start with:
       eeglatent inspect FOLDER
       eeglatent init study --data FOLDER
-      cd study && dvc repro
+      cd study
+      dvc repro
     """
     if version:
         print(__version__)

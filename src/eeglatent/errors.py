@@ -65,7 +65,7 @@ def plain_cause(error: Exception) -> str:
     if isinstance(error, OSError) and error.strerror:
         return error.strerror
     sentence = re.split(r"(?<=\w)\.\s|\n", str(error).strip())[0].rstrip(".")
-    is_worded = type(error) in {ValueError, RuntimeError, OSError, NotImplementedError}
+    is_worded = isinstance(error, OSError | RuntimeError) or type(error) is ValueError
     if is_worded and len(sentence.split()) > 2 and not _CODE.search(sentence):
         return f"{sentence:.200}"
     return "it is damaged, or not what its suffix says"
@@ -86,5 +86,5 @@ def import_extra(module: str, extra: str) -> ModuleType:
             raise
         raise InputError(
             f"This needs eeg-latent's extra '{extra}', which is not installed. "
-            f"Run: pip install '{EXTRAS[extra]}' (or, in a checkout, pip install '.[{extra}]')"
+            f'Run: pip install "{EXTRAS[extra]}" (or, in a checkout, pip install ".[{extra}]")'
         ) from error

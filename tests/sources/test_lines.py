@@ -103,7 +103,7 @@ def test_channels_chooses_lines_in_any_format(tmp_path):
         "not in dataset.channels",
     )
     with pytest.raises(
-        InputError, match="no recording has the line.*AXU.*They have: Fz, Cz, Pz, AUX"
+        InputError, match=r"no recording has the line.*AXU.*They have: Fz, Cz, Pz, AUX"
     ):
         fitted(tmp_path, keep_channels=["AXU"])
 

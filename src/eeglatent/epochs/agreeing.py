@@ -1,7 +1,6 @@
 """What a study's recordings must agree on: rate, channels, epoch length, labels and target."""
 
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from eeglatent.config.data import Epoching
 from eeglatent.config.params import Params
 from eeglatent.epochs.cutting import n_samples
 from eeglatent.errors import InputError, by_cause, listing, suggestion
+from eeglatent.sources.channels import common_channels as common_channels
 from eeglatent.sources.labels import label_events
 from eeglatent.sources.recording import Recording, Timeline
 from eeglatent.terminal import warn
@@ -25,20 +25,6 @@ def common_rate(rates: dict[str, float]) -> float:
         found = listing(f"{name} at {rate:g} Hz" for rate, name in examples.items())
         raise InputError(f"The recordings differ in rate: {found}. Set cleaning.sfreq.")
     return next(iter(rates.values()))
-
-
-def common_channels(channels: Mapping[str, Sequence[str]]) -> list[str]:
-    """The channels that every recording has, if those are at least half of the usual number."""
-    counts = Counter(name for names in channels.values() for name in names)
-    common = [name for name, count in counts.items() if count == len(channels)]
-    usual = {name for name, count in counts.items() if count >= len(channels) / 2}
-    if not common or len(common) < len(usual) / 2:
-        odd = sorted(channels, key=lambda recording: len(usual & set(channels[recording])))[0]
-        raise InputError(
-            f"{odd}: has the channels {listing(channels[odd], 6)}, which leaves {len(common)} that "
-            "all recordings share. Choose recordings of one cap with dataset.include or exclude."
-        )
-    return common
 
 
 def stored_length(length_s: float, settings: Epoching, sfreq: float) -> int:

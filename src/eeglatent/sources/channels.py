@@ -3,7 +3,7 @@
 import functools
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import mne
@@ -184,3 +184,17 @@ def on_the_cap(info: mne.Info) -> list[str]:
     """The channels that spatial steps work on: those with a position, if most have one."""
     located = placed(info)
     return located if len(located) > len(info.ch_names) / 2 else list(info.ch_names)
+
+
+def common_channels(channels: Mapping[str, Sequence[str]]) -> list[str]:
+    """The channels that every recording has, if those are at least half of the usual number."""
+    counts = Counter(name for names in channels.values() for name in names)
+    common = [name for name, count in counts.items() if count == len(channels)]
+    usual = {name for name, count in counts.items() if count >= len(channels) / 2}
+    if not common or len(common) < len(usual) / 2:
+        odd = sorted(channels, key=lambda recording: len(usual & set(channels[recording])))[0]
+        raise InputError(
+            f"{odd}: has the channels {listing(channels[odd], 6)}, which leaves {len(common)} that "
+            "all recordings share. Choose recordings of one cap with dataset.include or exclude."
+        )
+    return common

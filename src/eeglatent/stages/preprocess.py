@@ -2,10 +2,10 @@
 
 from eeglatent.cleaning.cache import Job, write_index
 from eeglatent.config.study import Study
-from eeglatent.epochs.agreeing import common_channels
 from eeglatent.errors import InputError, by_cause, listing, raise_together
 from eeglatent.parallel import WorkerDiedError, run_each, workers_that_fit
 from eeglatent.records import digest
+from eeglatent.sources.channels import common_channels
 from eeglatent.sources.manifest import Manifest, read_manifest
 from eeglatent.stages.fingerprints import code_fingerprint
 from eeglatent.terminal import say, track, warn

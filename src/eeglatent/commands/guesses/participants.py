@@ -32,7 +32,7 @@ def candidate_tables(sources: list[Source], notes: list[str]) -> list[Participan
     files = [
         file
         for pattern in ("*", "*/*")
-        for file in sorted(root.glob(pattern))
+        for file in sorted(root.glob(pattern), key=lambda file: file.parts)
         if file.suffix.lower() in {".csv", ".tsv", ".txt"}
         and file not in taken
         and not any(part.startswith(".") for part in file.relative_to(root).parts)

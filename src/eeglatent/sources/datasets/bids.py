@@ -33,7 +33,7 @@ def find(path: Path, dataset: Dataset, notes: list[str]) -> list[Source]:
     dataset_root = descriptions[0].parent
     root = path if descriptions[0] in below else dataset_root
     sources = []
-    for file in sorted(dataset_root.glob("sub-*/**/eeg/sub-*_eeg.*")):
+    for file in sorted(dataset_root.glob("sub-*/**/eeg/sub-*_eeg.*"), key=lambda f: f.parts):
         rows = formats_of(file) if file.is_relative_to(path) else []
         if not rows or rows[0].is_general:
             continue

@@ -7,6 +7,7 @@ import numpy as np
 import pymatreader
 
 from eeglatent.config.data import Dataset
+from eeglatent.errors import InputError
 from eeglatent.sources.contents import Contents
 from eeglatent.sources.formats.checks import check_whole_size
 from eeglatent.sources.formats.stacking import from_epochs
@@ -27,6 +28,11 @@ def read(source: Source, dataset: Dataset) -> Contents:
     check_whole_size(path)
     try:
         return Contents(mne.io.read_raw_eeglab(path))
+    except FileNotFoundError as error:
+        raise InputError(
+            f"{path.with_suffix('.fdt')}: is missing, and {path.name} needs it. "
+            "Put it back in that folder."
+        ) from error
     except TypeError as error:
         if "trials" not in str(error):
             raise

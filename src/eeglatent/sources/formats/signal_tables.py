@@ -147,7 +147,7 @@ def _move_event_rows(found: Columns, lines: list[int], codes: dict[int, np.ndarr
 
     If such a row stood for a lost sample, the time stamps around it still show that.
     """
-    is_sample = np.isfinite([found.numbers[at] for at in lines]).any(axis=0)
+    is_sample = np.logical_or.reduce([np.isfinite(found.numbers[at]) for at in lines])
     if not is_sample.any():
         return np.ones_like(is_sample)
     for values in codes.values():
