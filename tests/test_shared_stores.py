@@ -145,3 +145,14 @@ def test_a_new_target_with_only_supervised_models_moves_the_champion(studies):
     study = edit(study, {"events": {"target": "state"}, "models": {"semantic-dbn": {}}})
     run_stages(study, "prepare", *FROM_TRAINING)
     assert load_encoder(study=study.root).model == "semantic-dbn"
+
+
+def test_a_model_that_was_passed_over_does_not_return_under_a_new_id(studies):
+    study = edit(studies[0], {"models": {"a-cae": NARROW, "concord": {}}})
+    run_stages(study, *FROM_TRAINING)
+    first, chosen = load_encoder(study=study.root).model, open_registry(study.root).versions()[1]
+    open_registry(study.root).promote_by_hand(str(chosen.number))
+    study = edit(study, {"dataset": {"credit": "Our lab"}})
+    run_stages(study, "ingest", "preprocess", "prepare", *FROM_TRAINING)
+    assert len(open_registry(study.root).versions()) == 4
+    assert load_encoder(study=study.root).model == chosen.tags["model"] != first

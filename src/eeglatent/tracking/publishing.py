@@ -1,12 +1,11 @@
 """Bringing the MLflow store in line with a study's bundles and reports. Safe to repeat."""
 
-import json
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from eeglatent.config.study import Study
-from eeglatent.encoder.bundle import Bundle
+from eeglatent.encoder.bundle import WEIGHTS, Bundle
 from eeglatent.evaluation.results import Results
 from eeglatent.files import file_hash
 from eeglatent.records import digest
@@ -19,7 +18,8 @@ from eeglatent.tracking.promotion import same_question
 from eeglatent.tracking.registry import Registry
 from eeglatent.tracking.runs import Tracker
 from eeglatent.tracking.scores import HEADLINE, log_results
-from eeglatent.tracking.sharing import last_published, note_published
+from eeglatent.tracking.sharing import begin_publishing, note_published
+from eeglatent.tracking.version_tags import run_note, version_tags
 from eeglatent.tracking.versions import EXPECTED, PUBLISHED, Version, model_path
 
 
@@ -32,11 +32,7 @@ def publish(study: Study, only_mend: bool = False) -> str:
     tracker = Tracker.connect(Location.of(study.home, study.model_name))
     location, registry = tracker.location, Registry(tracker.location, tracker.client)
     with lock(location, "publish"):
-        is_news = True
-        if location.elsewhere:
-            last = last_published(location)
-            if is_news := not only_mend if last is None else last != results_id:
-                note_published(location, "")
+        is_news = begin_publishing(location, results_id, only_mend) if location.elsewhere else True
         tracker.close_abandoned()
         registry.create()
         registry.note_choices()
@@ -89,7 +85,7 @@ def _publish_model(
     name, client = entry["name"], tracker.client
     bundle = Bundle.load(study.models / name)
     assert bundle.preparation is not None
-    tags = _tags(entry, results, bundle, study.params.recipe)
+    tags = version_tags(entry, results, bundle, study.params.recipe)
     path = model_path(entry["bundle_id"])
     title = run_name(name, bundle.provenance)
     with tracker.running(bundle.provenance["key"], title, keep_end=True) as run:
@@ -112,8 +108,11 @@ def _publish_model(
                 last = (folder / EXPECTED).replace(Path(scratch, EXPECTED))
                 client.log_artifacts(holder, str(folder), path)
                 client.log_artifact(holder, str(last), path)
-        run.set_tags({**tags, "results": results_id, "mlflow.note.content": _note(entry, results)})
+        run.set_tags(
+            {**tags, "results": results_id, "mlflow.note.content": run_note(entry, results)}
+        )
     if known is None:
+        _inherit_rejection(registry, tags, study.models / name / WEIGHTS)
         source = f"{client.get_run(run.id).info.artifact_uri}/{path}"
         created = client.create_model_version(registry.name, source, run.id, tags)
         return Version(int(created.version), run.id, [], tags)
@@ -122,32 +121,15 @@ def _publish_model(
     return registry.rescore(known, outdated | tags)
 
 
-def _note(entry: dict[str, Any], results: Results) -> str:
-    """The run's description, in Markdown. Of the user's text it holds only labels' plain names."""
-    lines = ["The data is simulated."] * results.data["simulated"] + entry["verdicts"]
-    return "\n".join(f"- {line}" for line in lines)
-
-
-def _tags(entry: dict[str, Any], results: Results, bundle: Bundle, recipe: str) -> dict[str, str]:
-    words: tuple[str, ...] = (
-        "name",
-        "model",
-        "bundle_id",
-        "uses_labels",
-        "score_name",
-        "beats_controls",
-    )
-    words += ("contest", "question")
-    target = results.data["target"] or ""
-    tags = {
-        **{key: entry[key] for key in (*words, *HEADLINE) if entry.get(key) is not None},
-        "target": target,
-        "status": entry.get("findings", {}).get(target, {}).get("status", "none"),
-        **{key: results.data[key] for key in ("dataset", "simulated", "data_hash")},
-        "split": json.dumps(results.data["split"]),
-        "git_commit": bundle.provenance["git_commit"],
-        "recipe": recipe,
-        "verdict": "\n".join(entry["verdicts"]),
-        "warnings": "\n".join(entry.get("warnings", results.metrics["warnings"])) or "none",
-    }
-    return {key: str(value)[:5000] for key, value in tags.items()}
+def _inherit_rejection(registry: Registry, tags: dict[str, str], weights: Path) -> None:
+    """An upgrade, or an edit that changes no epoch, gives the same model a new bundle's id."""
+    new = Version(0, "", [], tags)
+    for old in registry.versions():
+        is_alike = (old.data_hash, old.target) == (new.data_hash, new.target)
+        if old.rejected and is_alike and registry.is_whole(old):
+            with tempfile.TemporaryDirectory() as scratch:
+                path = f"{old.bundle_path}/{weights.name}"
+                stored = registry.client.download_artifacts(old.run_id, path, scratch)
+                if file_hash(Path(stored)) == file_hash(weights):
+                    registry.reject({new.bundle_id})
+                    return

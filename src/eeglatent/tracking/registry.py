@@ -123,11 +123,11 @@ class Registry:
             older = [version for version in versions if version.number <= newest]
             for chosen in (version for version in older if version.number == number):
                 deposed = older if chosen == champion else [chosen]
-                self._reject(set().union(*(rejections(older, chosen, v) for v in deposed)))
+                self.reject(set().union(*(rejections(older, chosen, v) for v in deposed)))
             self.client.delete_registered_model_tag(self.name, BY_HAND)
         elif champion and crowned and champion.bundle_id not in crowned:
             ours = next((v for v in versions if v.bundle_id == crowned[-1]), None)
-            self._reject(rejections(versions, champion, ours), champion)
+            self.reject(rejections(versions, champion, ours), champion)
         if champion and crowned != [champion.bundle_id]:
             self.set_tag(CROWNED, champion.bundle_id)
 
@@ -172,12 +172,15 @@ class Registry:
         return " ".join([*notes, explain(winner, champion, best)])
 
     def _recalled(self, version: Version, entrants: list[Version]) -> Version:
-        for contest in {entrant.contest for entrant in entrants} - {version.contest}:
-            if earlier := version.tags.get(EARLIER + contest):
-                return self.rescore(version, json.loads(earlier))
+        """With the scores that it once had on the study's present question."""
+        present = {entrant.tags.get("question", entrant.contest) for entrant in entrants}
+        if version.tags.get("question", version.contest) not in present or not version.contest:
+            for tags in (json.loads(v) for k, v in version.tags.items() if k.startswith(EARLIER)):
+                if tags.get("question", tags["contest"]) in present:
+                    return self.rescore(version, tags)
         return version
 
-    def _reject(self, bundle_ids: set[str], chosen: Version | None = None) -> None:
+    def reject(self, bundle_ids: set[str], chosen: Version | None = None) -> None:
         """By bundle, so that a version that is deleted and registered again stays rejected."""
         known = set((self.tag(REJECTED) or "").split())
         wanted = (known | bundle_ids) - ({chosen.bundle_id} if chosen else set())
@@ -187,7 +190,7 @@ class Registry:
     def _crown(self, version: Version, deposed: Version | None, rejected: set[str]) -> None:
         """The alias moves in one step, and only after the check."""
         verify(self.location, version.number)
-        self._reject(rejected, version)
+        self.reject(rejected, version)
         self.set_tag(CROWNED, " ".join([*(self.tag(CROWNED) or "").split(), version.bundle_id]))
         if deposed and deposed.number != version.number:
             self.set_alias(PREVIOUS, deposed)

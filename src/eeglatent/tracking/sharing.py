@@ -14,7 +14,7 @@ def _stamp(location: Location) -> Path:
     return location.home / ".cache" / f"published-{digest(location.uri, location.model_name)}"
 
 
-def last_published(location: Location) -> str | None:
+def _last_published(location: Location) -> str | None:
     """The id of the results that this study last sent there: empty if it was cut short."""
     stamp = _stamp(location)
     return stamp.read_text(encoding="utf-8") if stamp.exists() else None
@@ -24,9 +24,18 @@ def note_published(location: Location, results_id: str) -> None:
     write_text(_stamp(location), results_id)
 
 
+def begin_publishing(location: Location, results_id: str, only_mend: bool) -> bool:
+    """Whether these results are new there. With no note, as in a clone, `only_mend` decides."""
+    last = _last_published(location)
+    is_news = not only_mend if last is None else last != results_id
+    if is_news:
+        note_published(location, "")
+    return is_news
+
+
 def is_shared(registry: Registry, results_id: str, bundle_ids: set[str]) -> bool:
     """Whether the store holds these results and bundles, and has a champion of any study's."""
-    if last_published(registry.location) not in {results_id, None}:
+    if _last_published(registry.location) not in {results_id, None}:
         return False
     versions = registry.versions()
     champion = champion_of(versions)
