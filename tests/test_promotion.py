@@ -62,11 +62,12 @@ def test_a_rollback_lasts(registry, roll_back):
     low, middle, high = (register(registry, score) for score in (0.6, 0.7, 0.8))
     assert winner(registry, high, middle, low) == 0.8
     roll_back(registry, "1")
-    assert "passed over by hand" in registry.challenge([high, middle, low])
+    assert winner(registry, high, middle, low) == 0.6
     new = register(registry, 0.65)
     assert [winner(registry, high, middle, new, low) for _ in range(2)] == [0.65, 0.65]
     assert winner(registry, register(registry, 0.5, data="b")) == 0.5
     assert winner(registry, high, low) == 0.65
+    assert "version 3 was passed over by hand" in registry.challenge([high])
     registry.client.delete_model_version(NAME, "3")
     again = register(registry, 0.8)
     assert winner(registry, again) == 0.65

@@ -122,14 +122,15 @@ def _publish_model(
 
 
 def _inherit_rejection(registry: Registry, tags: dict[str, str], weights: Path) -> None:
-    """An upgrade, or an edit that changes no epoch, gives the same model a new bundle's id."""
-    new = Version(0, "", [], tags)
-    for old in registry.versions():
-        is_alike = (old.data_hash, old.target) == (new.data_hash, new.target)
-        if old.rejected and is_alike and registry.is_whole(old):
-            with tempfile.TemporaryDirectory() as scratch:
-                path = f"{old.bundle_path}/{weights.name}"
-                stored = registry.client.download_artifacts(old.run_id, path, scratch)
-                if file_hash(Path(stored)) == file_hash(weights):
-                    registry.reject({new.bundle_id})
-                    return
+    """An upgrade, or an edit that changes no epoch, gives the same weights a new bundle's id."""
+    same = (tags["model"], tags["data_hash"], tags["target"])
+    alike = [v for v in registry.versions() if (v.tags["model"], v.data_hash, v.target) == same]
+    if not any(version.rejected for version in alike):
+        return
+    for old in filter(registry.is_whole, reversed(alike)):
+        with tempfile.TemporaryDirectory() as scratch:
+            path = f"{old.bundle_path}/{weights.name}"
+            stored = Path(registry.client.download_artifacts(old.run_id, path, scratch))
+            if file_hash(stored) == file_hash(weights):
+                registry.reject({tags["bundle_id"]} if old.rejected else set())
+                return
