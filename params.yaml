@@ -58,6 +58,7 @@ events:
 # What is done to each recording, in this order.
 cleaning:
   channels: shared              # Clean each recording's own channels, or only the shared ones, which the study keeps.
+  interpolate_lacking: 0.0      # With shared channels: one that up to this share of recordings lack is interpolated.
   sfreq: 128.0                  # Resample to this rate; null keeps the rate.
   resampler: polyphase          # polyphase, a piece at a time; or MNE's fft, which loads the whole recording.
   notch_hz: 50.0                # Mains frequency; null for no notch.
@@ -67,6 +68,7 @@ cleaning:
   reference: robust             # robust (PyPREP, with interpolation), average or none.
   bad_channel_tests: adapted    # pyprep for its own thresholds; adapted fits them to a sparse cap.
   ransac: true                  # PyPREP also tests each channel against its neighbours.
+  fast_pyprep: true             # PyPREP's method in eeg-latent's own code; false runs the library's, for comparison.
   max_bad_share: 0.3            # Most channels that may be interpolated.
   over_limit: warn              # With more bad channels: warn and interpolate none, or stop.
   ica: true                     # Remove independent components that follow the eye channels.

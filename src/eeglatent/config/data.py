@@ -182,6 +182,9 @@ class Cleaning(Section):
         "own",
         "Clean each recording's own channels, or only the shared ones, which the study keeps.",
     )
+    interpolate_lacking: float = option(
+        0.0, "With shared channels: one that up to this share of recordings lack is interpolated.", ge=0, lt=0.5
+    )
     sfreq: float | None = option(128.0, "Resample to this rate; null keeps the rate.", ge=16)
     resampler: Literal["polyphase", "fft"] = option(
         "polyphase", "polyphase, a piece at a time; or MNE's fft, which loads the whole recording."
@@ -199,6 +202,9 @@ class Cleaning(Section):
         "pyprep", "pyprep for its own thresholds; adapted fits them to a sparse cap."
     )
     ransac: bool = option(True, "PyPREP also tests each channel against its neighbours.")
+    fast_pyprep: bool = option(
+        True, "PyPREP's method in eeg-latent's own code; false runs the library's, for comparison."
+    )
     max_bad_share: float = option(0.3, "Most channels that may be interpolated.", ge=0, le=0.9)
     over_limit: Literal["warn", "stop"] = option(
         "warn", "With more bad channels: warn and interpolate none, or stop."
