@@ -24,7 +24,7 @@ def concept_ari(folder: Path, strength: float) -> dict[str, float]:
     params = study_params(folder, "simulated", None, "quick")
     change = {"dataset": {"simulation": {"concept_effect": strength}}}
     params = params.replace(**merge(params.plain(), change))
-    (folder / "params.yaml").write_text(commented_yaml(params))
+    (folder / "params.yaml").write_text(commented_yaml(params), encoding="utf-8")
     study, scores = Study(folder), {}
     with contextlib.redirect_stdout(io.StringIO()):
         for stage in (ingest, preprocess, prepare):
@@ -41,6 +41,6 @@ def concept_ari(folder: Path, strength: float) -> dict[str, float]:
 def run() -> None:
     columns = {}
     for strength in STRENGTHS:
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             columns[strength] = concept_ari(Path(folder), strength)
     print(pd.DataFrame(columns).round(2).to_string())

@@ -58,7 +58,7 @@ def score(count: int, permutations: int, kinds: tuple[str, ...], draw: bool) -> 
         score_features(z, "model", kind, exam)
         clustering_table(z, store.table, LABELS, seed=0)
     if draw:
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             results = Results(Path(folder), {"data": [{"labels": LABELS}], "leaderboard": []}, {})
             results.write({"model": embedding_table(store.table, z)})
             list(draw_model(Path(folder), "model", results, Report()))

@@ -46,7 +46,7 @@ def run() -> None:
         network.losses(x, None)["loss"].backward()
         optimiser.step()
 
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         paths = {count: Path(folder, f"{count}.npy") for count in (1245, 12_454)}
         for count, path in paths.items():
             write_epochs(path, count)

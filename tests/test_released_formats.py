@@ -44,6 +44,8 @@ def test_the_parameters_and_the_store_open_whole(tmp_path):
 
 def test_a_newer_store_is_refused(tmp_path):
     record = shutil.copytree(RELEASED / "epochs", tmp_path / "epochs") / "store.json"
-    record.write_text(json.dumps(json.loads(record.read_text()) | {"format": 2}))
+    record.write_text(
+        json.dumps(json.loads(record.read_text(encoding="utf-8")) | {"format": 2}), encoding="utf-8"
+    )
     with pytest.raises(InputError, match=r"has format 2.*Upgrade"):
         EpochStore.open(record.parent)

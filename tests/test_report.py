@@ -38,11 +38,11 @@ def study(tmp_path_factory):
 
 
 def test_labels_stay_text(study):
-    page = (study.reports / "index.html").read_text()
+    page = (study.reports / "index.html").read_text(encoding="utf-8")
     for words in ("&lt;i&gt;a_raw.fif", "&lt;b&gt;Mine", "Recorded for this test."):
         assert words in page
     assert not re.search(r"<[bi]>|<script|(src|href)=\"(?!data:|#)", page)
-    assert ",'=1+1," in (study.reports / "scores/confusion.csv").read_text()
+    assert ",'=1+1," in (study.reports / "scores/confusion.csv").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("width", [1280, 400])
@@ -81,7 +81,7 @@ def test_three_epochs_without_labels_still_give_a_report(tmp_path):
         "consistency",
         False,
     )
-    assert "no label could be scored" in (study.reports / "index.html").read_text()
+    assert "no label could be scored" in (study.reports / "index.html").read_text(encoding="utf-8")
     assert not list(study.reports.rglob("map-*"))
 
 
@@ -129,5 +129,5 @@ def test_each_papers_recipe_reaches_the_report(tmp_path, recipe):
     study = make_study(tmp_path / "study", changes, recipe=recipe)
     run_stages(study, *UP_TO_REPORT)
     assert tables <= set(Results.read(study.reports).tables)
-    page = (study.reports / "index.html").read_text()
+    page = (study.reports / "index.html").read_text(encoding="utf-8")
     assert [phrase for phrase in words if phrase not in page] == []

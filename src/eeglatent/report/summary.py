@@ -70,7 +70,7 @@ def print_versions(versions: list["Version"]) -> None:
         table.add_row(
             str(version.number),
             _title(tags["name"], tags["model"], version.uses_labels),
-            ", ".join(aliases + ["passed over"] * version.rejected),
+            "\n".join(aliases + ["passed over"] * version.rejected),
             tags["contest"][:6],
             *(_number(tags.get(key)) for key in FIGURES),
         )
