@@ -23,6 +23,11 @@ SMALL = {
     "riemanispectranet": STREAMS,
     "riemanispectranet-plus": STREAMS,
     "concord": {},
+    "classical-spectrum": {},
+    "classical-waveform": {"components": 16},
+    "classical-tangent": {},
+    "classical-bands": {},
+    "classical-lines": {"components": 16},
 }
 
 

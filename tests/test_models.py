@@ -54,7 +54,9 @@ def test_the_contract(model, tmp_path):
 def test_any_channel_count_and_length(model, shape):
     network, x = build(model, *shape, n_classes=3, **SMALL[model]), torch.randn(3, *shape)
     network.losses(x, torch.arange(3))["loss"].backward()
-    assert any(p.grad is not None and p.grad.any() for p in network.parameters())
+    assert network.embed(x).isfinite().all()
+    if not MODELS[model].is_classical:
+        assert any(p.grad is not None and p.grad.any() for p in network.parameters())
     if network.reconstructs:
         assert network(x).shape == x.shape
 

@@ -2,14 +2,14 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 import torch
 
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.epochs.alignment import Alignment, GroupAlignment, centre_by_group
+from eeglatent.epochs.alignment import MAX_VALUES, Alignment
 from eeglatent.epochs.batches import Examples
 from eeglatent.epochs.design import STUDY
 from eeglatent.epochs.levels import COLUMNS
@@ -50,23 +50,24 @@ def embed_groups(
 
     An encoder that was adapted to its whole study keeps those statistics, whatever the groups.
     """
-    network = bundle.network
     rows = np.arange(len(signals)) if rows is None else rows
-    if not isinstance(network, AdaptiveNetwork) or bundle.settings.adapts_by == STUDY:
+    if not isinstance(bundle.network, AdaptiveNetwork) or bundle.settings.adapts_by == STUDY:
         return bundle.embed(signals, rows, alter)
-    z = np.empty((len(rows), len(network.centre)), dtype=np.float32)
     adapted = np.bincount(groups[rows])[groups[rows]] >= MIN_EPOCHS
-    if not adapted.all():
-        z[~adapted] = bundle.embed(signals, rows[~adapted], alter)
-    if adapted.any():
-        rows = rows[adapted]
-        is_preferred = np.isin(rows, rows if preferred is None else preferred)
-        alignment = GroupAlignment.fit(signals, groups, rows, rows[is_preferred])
-        batches = Examples(signals, rows, alignment).scaled()
-        projected = bundle.run(network.project, map(alter, batches) if alter else batches)
-        centred = centre_by_group(projected, groups[rows], np.flatnonzero(is_preferred))
-        z[adapted] = bundle.run(network.finish, [centred])
-    return z
+    places = [] if adapted.all() else [np.flatnonzero(~adapted)]
+    pieces = [bundle.embed(signals, rows[own], alter) for own in places]
+    network = copy.deepcopy(bundle.network)  # adapting changes it
+    scratch = dataclasses.replace(bundle, network=network)
+    is_preferred = np.isin(rows, rows if preferred is None else preferred)
+    for group in np.unique(groups[rows[adapted]]):
+        own = np.flatnonzero(groups[rows] == group)
+        fitting = is_preferred[own] if is_preferred[own].any() else np.ones(len(own), dtype=bool)
+        alignment = _adapt(network, signals, rows[own[fitting]])
+        batches = _aligned(signals, rows[own], alignment)
+        projected = scratch.run(network.project, map(alter, batches) if alter else batches)
+        places.append(own)
+        pieces.append(scratch.run(network.finish, [projected - projected[fitting].mean(axis=0)]))
+    return np.concatenate(pieces)[np.argsort(np.concatenate(places))]
 
 
 def calibrated(bundle: Bundle, signals: np.ndarray, rows: np.ndarray | None = None) -> Bundle:
@@ -74,10 +75,24 @@ def calibrated(bundle: Bundle, signals: np.ndarray, rows: np.ndarray | None = No
     network = copy.deepcopy(bundle.network)
     assert isinstance(network, AdaptiveNetwork)
     rows = evenly(np.arange(len(signals)) if rows is None else rows, MAX_CALIBRATION_EPOCHS)
-    alignment = Alignment.fit(signals, rows)
-    projected = bundle.run(
-        network.project, Examples(signals, rows, lambda x, _: alignment(x)).scaled()
-    )
+    alignment = _adapt(network, signals, rows)
+    bundle = dataclasses.replace(bundle, network=network, scaler=alignment.scaler)
+    projected = bundle.run(network.project, _aligned(signals, rows, alignment))
     network.whitener.copy_(torch.from_numpy(alignment.whitener))
     network.centre.copy_(torch.from_numpy(projected.mean(axis=0)))
-    return dataclasses.replace(bundle, network=network, scaler=alignment.scaler)
+    return bundle
+
+
+def _adapt(network: AdaptiveNetwork, signals: np.ndarray, rows: np.ndarray) -> Alignment:
+    """The alignment of these epochs. The network stores whatever else it needs of them."""
+    alignment, device = Alignment.fit(signals, rows), network.centre.device
+    some = evenly(rows, max(1, MAX_VALUES // signals[0].size))
+    with torch.no_grad():
+        network.adapt(
+            lambda: (torch.from_numpy(x).to(device) for x in _aligned(signals, some, alignment))
+        )
+    return alignment
+
+
+def _aligned(signals: np.ndarray, rows: np.ndarray, alignment: Alignment) -> Iterator[np.ndarray]:
+    return Examples(signals, rows, lambda x, _: alignment(x)).scaled()

@@ -5,6 +5,7 @@ from typing import Any
 from eeglatent.errors import InputError, suggestion
 from eeglatent.models import concord, riemanispectranet, semantic_dbn, thesis, universal, veegnet
 from eeglatent.models.base import Architecture, Network, Shape
+from eeglatent.models.classical import network as classical
 
 MODELS: dict[str, type[Architecture]] = {
     "a-cae": thesis.ACae,
@@ -22,6 +23,11 @@ MODELS: dict[str, type[Architecture]] = {
     "riemanispectranet": riemanispectranet.RieManiSpectraNet,
     "riemanispectranet-plus": riemanispectranet.RieManiSpectraNetPlus,
     "concord": concord.Concord,
+    "classical-spectrum": classical.Spectrum,
+    "classical-waveform": classical.Waveform,
+    "classical-tangent": classical.Tangent,
+    "classical-bands": classical.BandTangents,
+    "classical-lines": classical.Lines,
 }
 
 

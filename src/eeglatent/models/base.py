@@ -1,8 +1,8 @@
 """What every model offers to training, evaluation and the encoder."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar, Protocol, Self
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 import torch
 from pydantic import AfterValidator, model_validator
@@ -14,6 +14,7 @@ from eeglatent.config.section import Section, option
 Losses = dict[str, Tensor]
 #: Scaled epochs, and their classes if the model uses labels.
 Batch = tuple[Tensor, Tensor | None]
+AdaptBy = Literal["auto", "recording", "session", "subject", "study"]
 
 
 class TrainingPart(Protocol):
@@ -102,6 +103,14 @@ class Network(nn.Module):
         """A chance to change phase. State that must survive a resume belongs in a buffer."""
 
 
+class Adapting(nn.Module):
+    """A part of an `AdaptiveNetwork` that keeps more of a recording than its alignment."""
+
+    def adapt(self, aligned: Iterable[Tensor]) -> None:
+        """Store the statistics of these batches of one group's epochs."""
+        raise NotImplementedError
+
+
 class AdaptiveNetwork(Network):
     """Embeds in two steps, so that each recording can be aligned before and centred between them.
 
@@ -116,11 +125,17 @@ class AdaptiveNetwork(Network):
         self.register_buffer("whitener", torch.eye(n_channels))
         self.register_buffer("centre", torch.zeros(size))
 
+    def adapt(self, aligned: Callable[[], Iterable[Tensor]]) -> None:
+        """Let each `Adapting` part go through one group's epochs."""
+        for part in self.modules():
+            if isinstance(part, Adapting):
+                part.adapt(aligned())
+
     def project(self, aligned: Tensor) -> Tensor:
         raise NotImplementedError
 
     def finish(self, centred: Tensor) -> Tensor:
-        raise NotImplementedError
+        return centred
 
     def embed(self, x: Tensor) -> Tensor:
         return self.finish(self.project(self.whitener @ x) - self.centre)
@@ -130,6 +145,8 @@ class Architecture(Section):
     """A model's settings."""
 
     uses_labels: ClassVar[bool] = False
+    #: Whether it is a classical feature, which learns nothing that its untrained self lacks.
+    is_classical: ClassVar[bool] = False
     #: Where the model's own paper departs from the defaults of `training`.
     default_training: ClassVar[dict[str, Any]] = {}
 
@@ -156,3 +173,15 @@ class Architecture(Section):
 
     def training_from(self, general: Training, origin: object = "settings") -> Training:
         return Training.parse({**general.plain(), **self.training}, origin, "training")
+
+
+class AdaptiveArchitecture(Architecture):
+    """The settings of a model that always builds an `AdaptiveNetwork`."""
+
+    adapt_by: AdaptBy = option(
+        "auto", "Align and centre by recording, session, subject or study; auto keeps the target."
+    )
+
+    @property
+    def adapts_by(self) -> str:
+        return self.adapt_by

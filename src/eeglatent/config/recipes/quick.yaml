@@ -5,6 +5,11 @@ split: {by: auto}
 models:
   a-cae: {width: 32, latent_size: 64}
   concord: {}
+  classical-spectrum: {}
+  classical-waveform: {}
+  classical-tangent: {}
+  classical-bands: {}
+  classical-lines: {}
 training:
   max_epochs: 8
   steps_per_epoch: 25
@@ -56,3 +61,8 @@ when:
         heads: 4
         feedforward: 128
       concord: {}
+      classical-spectrum: {}
+      classical-waveform: {}
+      classical-tangent: {}
+      classical-bands: {}
+      classical-lines: {}

@@ -1,0 +1,1 @@
+"""Classical features: the array functions, and the models that serve them."""
