@@ -12,18 +12,22 @@ import torch
 import torchgen
 from hooks import windows_rules
 from signals import SMALL
-from studies import SMALLEST, make_study, run_stages
+from studies import NARROW, SMALLEST, make_study, run_stages
 from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 from torch.utils._pytree import tree_leaves
 
 from eeglatent import files, load_encoder, processes, terminal
 from eeglatent.config.learning import Training
+from eeglatent.config.presets import merge
+from eeglatent.encoder.bundle import Bundle
 from eeglatent.models import MODELS, build
 from eeglatent.models.base import Shape
 from eeglatent.models.universal import LatentMapClassifier
 from eeglatent.tracking import registry
-from eeglatent.tracking.runs import Run
+from eeglatent.tracking.location import Location
+from eeglatent.tracking.runs import Run, Tracker
+from eeglatent.training.checkpoint import load_state, save_state
 
 ROOT = Path(__file__).parents[1]
 needs_proc = pytest.mark.skipif(not windows_rules.CAN_RUN, reason="the hook reads Linux's /proc")
@@ -45,33 +49,57 @@ def test_the_hook_refuses_what_windows_would(tmp_path):
         path.unlink()
 
 
+@needs_proc
+def test_a_new_store_is_closed_before_it_is_renamed(tmp_path):
+    with windows_rules.enforced(tmp_path / "refused"):
+        tracker = Tracker.connect(Location.of(tmp_path))
+    assert tracker.client.get_experiment(tracker.experiment).name == "eeg-latent"
+
+
+@needs_proc
+def test_a_checkpoint_that_was_resumed_from_can_be_replaced(tmp_path):
+    with windows_rules.enforced(tmp_path / "refused"):
+        save_state(path := tmp_path / "state", {"weights": torch.ones(9)})
+        resumed = load_state(path)
+        save_state(path, {"weights": resumed["weights"] + 1})
+    assert load_state(path)["weights"].tolist() == [2] * 9
+
+
 @pytest.mark.slow
 @needs_proc
 def test_a_whole_study_with_a_resume_keeps_windows_rules(tmp_path, monkeypatch):
     """On a console that has only ASCII, too. The folder's name would be an escape in a URL."""
     console = io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True)
-    log_history = Run.log_history
+    log_history, run_network, types = Run.log_history, Bundle.run, set()
+    changes = {"sweep": {"trials": 1}, "evaluation": {"masking": "all"}}
+    changes["models"] = {"a-cae": NARROW, "concord": {}}
+
+    def note_types(bundle, method, batches):
+        return run_network(bundle, method, (types.add(x.dtype.name) or x for x in batches))
 
     def interrupt(run, history):
         if len(history) == 2:
             raise MemoryError
         log_history(run, history)
 
+    monkeypatch.setattr(Bundle, "run", note_types)
     monkeypatch.setattr(sys, "stdout", console)
     monkeypatch.setattr(registry, "verify", lambda *_: None)
     with windows_rules.enforced(tmp_path / "refused"):
-        study = make_study(tmp_path / "étude 100%41", SMALLEST | {"sweep": {"trials": 1}})
+        study = make_study(tmp_path / "étude 100%41", merge(SMALLEST, changes))
         run_stages(study, "ingest", "preprocess", "prepare")
         with monkeypatch.context() as patch, pytest.raises(MemoryError):
             patch.setattr(Run, "log_history", interrupt)
             run_stages(study, "train")
-        run_stages(study)
+        run_stages(study, "train", "prepare", "sweep", "evaluate", "report", "promote")
+        run_stages(study, "ingest", "preprocess", "prepare")
         encoder = load_encoder(study=study.root)
         for _ in range(2):
             encoder.save(tmp_path / "saved")
             encoder = load_encoder(tmp_path / "saved")
         (study.root / "optuna.db").unlink()
     assert b"resuming after training epoch 2" in console.buffer.getvalue()
+    assert types == {"float32"}  # Apple's GPU could take no float64
     assert sorted(path.name for path in tmp_path.iterdir()) == ["saved", study.root.name]
 
 

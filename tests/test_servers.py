@@ -5,6 +5,7 @@ import re
 import shutil
 import sqlite3
 import sys
+import zipfile
 from contextlib import ExitStack, closing
 
 import numpy as np
@@ -62,6 +63,7 @@ def test_a_remote_store_and_a_served_model(study, tmp_path, monkeypatch):
         wait_until(lambda: fetch(f"{url}/health"))
         monkeypatch.setenv("MLFLOW_TRACKING_URI", url)
         run_stages(study, "train", "sweep", "evaluate", "report", "promote")
+        assert "MLflow store" not in shell(study.root, "eeglatent", "stage", "check")
         assert not (study.root / "mlflow.db").exists()
         monkeypatch.chdir(tmp_path)
         x = np.load(study.epochs / "signals.npy")[:3]
@@ -107,12 +109,16 @@ def test_mlflows_ui_shows_runs_curves_figures_and_the_champion(study, capsys):
         assert "champion" in page.get_by_text(re.compile(r"@\s*champion")).first.inner_text()
 
 
-def test_two_processes_train_one_model(study):
+@pytest.mark.parametrize("is_zipped", [False, True])
+def test_two_processes_train_one_model(study, tmp_path, is_zipped):
     run_stages(study, "train")
     alone = Bundle.load(study.models / "a-cae")
     edit(study, {"training": {"devices": 2, "device": "cpu"}})
     loopback = "lo0" if sys.platform == "darwin" else "lo"
-    shell(study.root, "eeglatent", "stage", "train", "a-cae", GLOO_SOCKET_IFNAME=loopback)
+    with zipfile.ZipFile(launcher := tmp_path / "eeglatent.exe", "w") as archive:  # as on Windows
+        archive.writestr("__main__.py", "from eeglatent.cli import main\nmain()")
+    command = [sys.executable, launcher] if is_zipped else ["eeglatent"]
+    shell(study.root, *command, "stage", "train", "a-cae", GLOO_SOCKET_IFNAME=loopback)
     together = Bundle.load(study.models / "a-cae")
     assert together.training["devices"] == 2
     for one, two in zip(alone.history, together.history, strict=True):

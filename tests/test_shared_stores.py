@@ -67,9 +67,10 @@ def test_an_idle_study_takes_no_champion_from_another(studies, shared, capsys):
     first, second = studies
     run_stages(first, "promote")
     run_stages(second, "promote")
-    assert "registry.name" in capsys.readouterr().out
+    printed = capsys.readouterr().out
     run_stages(first, "check")
     assert (champion_id(first), capsys.readouterr().out) == (own_id(second), "")
+    assert "registry.name" in printed
     run_stages(first, "promote")
     collect(first, "1")
     shutil.rmtree(first.cache)

@@ -1,5 +1,6 @@
 """Writing files atomically, listing them and hashing them."""
 
+import gc
 import hashlib
 import os
 import shutil
@@ -37,10 +38,11 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def _move(source: Path, target: Path) -> None:
-    for pause_s in PAUSES_S if sys.platform == "win32" else ():
+    for pause_s in PAUSES_S if sys.platform == "win32" else (0,):
         try:
             source.replace(target)
         except PermissionError:
+            gc.collect()  # an array that is mapped may live on in a cycle
             time.sleep(pause_s)
         else:
             return

@@ -1,5 +1,6 @@
 """One trial, as a worker runs it."""
 
+import gc
 import math
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -61,6 +62,7 @@ class Job:
             trial.set_user_attr(ERROR, f"{type(error).__name__}: {error}"[:1000])
             raise
         finally:
+            gc.collect()  # Lightning's cycles hold the optimiser's memory and the mapped epochs
             torch.cuda.empty_cache()
         raise optuna.TrialPruned
 

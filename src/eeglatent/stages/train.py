@@ -1,6 +1,7 @@
 """Train one model, logging its curves as it goes, and write its bundle."""
 
 import dataclasses
+import gc
 import subprocess
 from importlib import metadata
 from typing import Any
@@ -58,6 +59,7 @@ def run(study: Study, name: str) -> None:
         (study.models / name / "none.txt").unlink(missing_ok=True)
         bundle.save(study.models / name)
     checkpoint.unlink(missing_ok=True)
+    gc.collect()  # Lightning's cycles keep the epochs mapped, and Windows could not replace them
     if bundle.history and bundle.network.closed_form:
         say(f"{name}: solved in closed form.")
     elif bundle.history:
