@@ -102,6 +102,10 @@ def run_stages(study, *names):
             stage.run(study, *arguments)
 
 
+def states(found):
+    return [trial.state.name for trial in found.trials]
+
+
 def read_all(path, **description):
     dataset = Dataset(**description)
     return [open_recording(source, dataset) for source in select_sources(path, dataset, [])]

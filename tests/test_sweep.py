@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 import torch
 from optuna.trial import TrialState
-from studies import edit, make_study, run_stages, shell
+from studies import edit, make_study, run_stages, shell, states
 
 from eeglatent import InputError
 from eeglatent.config.learning import Sweep
@@ -35,10 +35,6 @@ def prepared(tmp_path_factory):
 @pytest.fixture
 def study(prepared, tmp_path):
     return Study(shutil.copytree(prepared.root, tmp_path / "study"))
-
-
-def states(found):
-    return [trial.state.name for trial in found.trials]
 
 
 def test_the_space_is_conditional_and_starts_from_the_paper():

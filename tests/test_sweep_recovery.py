@@ -9,7 +9,7 @@ import optuna
 import psutil
 import pytest
 import torch
-from studies import SMALLEST, edit, make_study, run_stages, shell
+from studies import SMALLEST, edit, make_study, run_stages, shell, states
 
 from eeglatent import InputError
 from eeglatent.config.study import Study
@@ -35,10 +35,6 @@ def prepared(tmp_path_factory):
 @pytest.fixture
 def study(prepared, tmp_path):
     return Study(shutil.copytree(prepared.root, tmp_path / "study"))
-
-
-def states(found):
-    return [trial.state.name for trial in found.trials]
 
 
 def fail_in_turn(monkeypatch, *errors):
