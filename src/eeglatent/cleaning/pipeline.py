@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
-from scipy.signal import welch
 
 from eeglatent.cleaning.filtering import apply_filters
 from eeglatent.cleaning.ocular import remove_ocular
 from eeglatent.cleaning.referencing import rereference
 from eeglatent.cleaning.resampling import load_resampled
 from eeglatent.cleaning.spans import find_flat, spread, usable_samples
+from eeglatent.cleaning.spectra import mean_power
 from eeglatent.config.data import Cleaning
 from eeglatent.sources import units
 from eeglatent.sources.channels import placed
@@ -70,5 +70,5 @@ def _spectrum(recording: Recording, usable: np.ndarray) -> tuple[np.ndarray, np.
     samples = np.flatnonzero(usable)[: round(300 * recording.sfreq)]
     signal = recording.raw.get_data(start=samples[0], stop=samples[-1] + 1)[:, samples - samples[0]]
     width = min(round(recording.sfreq), len(samples))
-    frequencies, power = welch(signal * 1e6, recording.sfreq, nperseg=width)
+    frequencies, power = mean_power(signal * 1e6, recording.sfreq, "hann", width, -(-width // 2))
     return frequencies.round(2), (10 * np.log10(np.median(power, axis=0) + 1e-12)).round(2)

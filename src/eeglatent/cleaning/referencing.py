@@ -2,9 +2,10 @@
 
 import mne
 import numpy as np
-from pyprep import Reference
 
 from eeglatent.cleaning import sparse_caps
+from eeglatent.cleaning.ransac import TooFewChannelsError
+from eeglatent.cleaning.robust_reference import Reasons, by_arrays, by_library
 from eeglatent.cleaning.spans import excerpt
 from eeglatent.config.data import Cleaning
 from eeglatent.errors import InputError, listing
@@ -14,8 +15,6 @@ from eeglatent.sources.recording import Recording
 #: With fewer channels, neighbours say too little and an average removes the signal itself.
 MIN_CHANNELS = 16
 MIN_SECONDS = 10
-
-Reasons = dict[str, list[str]]
 
 
 def rereference(
@@ -60,28 +59,16 @@ def rereference(
 
 
 def _find_bad(part: mne.io.BaseRaw, settings: Cleaning, steps: list[str]) -> Reasons:
-    names = part.ch_names
-    prep = Reference(
-        part,
-        {"ref_chs": names, "reref_chs": names},
-        ransac=settings.ransac,
-        random_state=settings.seed,
-    )
+    find = by_arrays if settings.fast_pyprep else by_library
     try:
-        prep.perform_reference(interpolate_bads=False)
-    except (OSError, ValueError):  # how PyPREP says that too few good channels are left
+        bad = find(part, settings.ransac, settings.seed)
+    except TooFewChannelsError:
         if not settings.ransac:
-            return {name: ["PyPREP found no reference"] for name in names}
+            return {name: ["PyPREP found no reference"] for name in part.ch_names}
         steps.append("No RANSAC: too few good channels to predict the others from.")
         return _find_bad(part, settings.replace(ransac=False), steps)
     steps.append(f"PyPREP's robust reference, fitted on {part.times[-1]:.0f} s.")
-    tests = prep.noisy_channels_before_interpolation
-    failed = {test.removeprefix("bad_by_"): tests[test] for test in tests if test != "bad_all"}
-    return {
-        name: [test for test, channels in failed.items() if name in channels] or ["SNR"]
-        for name in names
-        if name in prep.raw.info["bads"]
-    }
+    return bad
 
 
 def _check_limit(recording: Recording, bad: Reasons, settings: Cleaning) -> bool:

@@ -6,55 +6,70 @@ reference that they share has been taken out. On 19 electrodes, half of the soun
 
 import mne
 import numpy as np
-from pyprep import NoisyChannels
 from scipy.spatial.distance import pdist, squareform
 
+from eeglatent.cleaning import channel_tests
+from eeglatent.cleaning.channel_tests import Signal
+from eeglatent.cleaning.ransac import TooFewChannelsError, unpredictable
+from eeglatent.cleaning.robust_reference import Masks, Reasons, among, reasons
+from eeglatent.cleaning.splines import channel_positions
 from eeglatent.config.data import Cleaning
 
 #: From an electrode to its nearest neighbour: 2.9 cm on a cap of 64, and 3.9 cm on one of 32.
 SPARSE_M = 0.034
 #: In the recorded reference, noise stays under this correlation and sound channels over it.
-CORRELATION = {"correlation_secs": 2.0, "correlation_threshold": 0.28, "frac_bad": 0.25}
+CORRELATION = {"window_s": 2.0, "min_correlation": 0.28, "max_share": 0.25}
 #: Distant neighbours predict less, and a few channels give a less steady spread.
 RANSAC_CORRELATION, PSD_Z = 0.4, 7.0
 
 
 def is_sparse(info: mne.Info) -> bool:
-    distances = squareform(pdist([channel["loc"][:3] for channel in info["chs"]]))
+    distances = squareform(pdist(channel_positions(info)))
     return bool(np.median(np.sort(distances)[:, 1]) > SPARSE_M)
 
 
-def find_bad(part: mne.io.BaseRaw, settings: Cleaning, steps: list[str]) -> dict[str, list[str]]:
-    """The tests that each bad channel fails. `part` is high-passed, and is changed."""
-    recorded = NoisyChannels(part, do_detrend=False)
-    recorded.find_bad_by_correlation(**CORRELATION)
-    failed = recorded.get_bads(as_dict=True)
-    part.info["bads"] = failed.pop("bad_all")
-    if len(part.ch_names) - len(part.info["bads"]) > 2:
-        reference = np.median(part.get_data("eeg", exclude="bads"), axis=0)
-        part.apply_function(lambda x: x - reference, picks="all", channel_wise=False)
-        failed |= _against_the_others(part, settings, steps)
-    steps.append(f"PyPREP's tests, adapted to a sparse cap, on {part.times[-1]:.0f} s.")
-    reasons = {
-        name: [test.removeprefix("bad_by_") for test, names in failed.items() if name in names]
-        for name in part.ch_names
+def find_bad(part: mne.io.BaseRaw, settings: Cleaning, steps: list[str]) -> Reasons:
+    """The tests that each bad channel fails. `part` is high-passed."""
+    signal = Signal.of(part.get_data(), part.info["sfreq"])
+    failed = {
+        "flat": channel_tests.flat(signal.whole),
+        "manual": np.isin(part.ch_names, part.info["bads"]),
     }
-    return {name: tests for name, tests in reasons.items() if tests}
+    if (usable := _passing(failed)).sum() > 1:
+        uncorrelated, dropping = channel_tests.uncorrelated(signal.only(usable), **CORRELATION)
+        failed |= among(usable, {"correlation": uncorrelated, "dropout": dropping})
+    if (usable := _passing(failed)).sum() > 2:
+        signal = signal.only(usable)
+        signal = signal.against(np.median(signal.whole, axis=0))
+        positions = channel_positions(part.info)[usable]
+        failed |= among(usable, _against_the_others(signal, positions, settings, steps))
+    steps.append(f"PyPREP's tests, adapted to a sparse cap, on {part.times[-1]:.0f} s.")
+    return reasons(part.ch_names, failed)
+
+
+def _passing(failed: Masks) -> np.ndarray:
+    return ~np.any(list(failed.values()), axis=0)
 
 
 def _against_the_others(
-    part: mne.io.BaseRaw, settings: Cleaning, steps: list[str]
-) -> dict[str, list[str]]:
-    tests = NoisyChannels(part, do_detrend=False, random_state=settings.seed)
-    tests.find_bad_by_deviation()
-    tests.find_bad_by_hfnoise()
-    tests.find_bad_by_PSD(PSD_Z)
+    signal: Signal, positions: np.ndarray, settings: Cleaning, steps: list[str]
+) -> Masks:
+    # A channel that is the median most of the time has nothing left to be judged by.
+    usable = ~channel_tests.flat(signal.whole)
+    if usable.sum() < 2:
+        return {}
+    signal = signal.only(usable)
+    failed = {
+        "deviation": channel_tests.deviating(signal),
+        "hf_noise": channel_tests.noisy(signal),
+        "psd": channel_tests.odd_spectrum(signal, PSD_Z),
+    }
+    sound, rng = ~failed["deviation"], np.random.RandomState(settings.seed)
     try:
         if settings.ransac:
-            tests.find_bad_by_ransac(corr_thresh=RANSAC_CORRELATION)
-    except (OSError, ValueError):  # how PyPREP says that too few good channels are left
+            failed["ransac"] = unpredictable(
+                signal, positions[usable], sound, sound, rng, RANSAC_CORRELATION
+            )
+    except TooFewChannelsError:
         steps.append("No RANSAC: too few good channels to predict the others from.")
-    return {
-        test: getattr(tests, f"bad_by_{test}")
-        for test in ("deviation", "hf_noise", "psd", "ransac")
-    }
+    return among(usable, failed)

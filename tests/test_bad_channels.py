@@ -1,0 +1,137 @@
+"""The quick cleaning steps against the libraries whose methods they are."""
+
+import mne
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pyprep import NoisyChannels
+from scipy.signal import welch
+from studies import cleaned, head, read_all
+
+from eeglatent.cleaning import channel_tests, ocular, referencing, robust_reference
+from eeglatent.cleaning.channel_tests import Signal
+from eeglatent.cleaning.quantiles import STRIDE, quantile
+from eeglatent.cleaning.ransac import TooFewChannelsError, unpredictable
+from eeglatent.cleaning.spectra import mean_power
+from eeglatent.cleaning.splines import channel_positions
+from eeglatent.config.data import Simulation
+from eeglatent.sources.simulation import simulate
+
+
+def sound_raw(channels=32, sfreq=128, seconds=21, seed=1):
+    made = simulate(Simulation(trials=6, sfreq=128, bad_channels=0), head(channels, 128), seed, 1)
+    return made.raw.crop(0, seconds).resample(sfreq).filter(1, None)
+
+
+def spoiled(raw):
+    """With a channel for each test to find."""
+    signal, rng = raw.get_data(), np.random.default_rng(0)
+    signal[2] = 0
+    signal[4] *= 15
+    signal[6] = rng.normal(0, signal[6].std(), raw.n_times)
+    signal[8, 300:900] = 0
+    signal[10] += 0.7 * signal[10].std() * rng.normal(size=raw.n_times)
+    signal[12] = -signal[12]
+    return mne.io.RawArray(signal, raw.info.copy())
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(
+    count=st.sampled_from([1, 2, 7, 128, 2048, 5001]),
+    share=st.sampled_from([0, 0.25, 0.5, 0.75, 0.98, 1]),
+    seed=st.integers(0, 99),
+)
+def test_quantiles_are_exact(count, share, seed):
+    noise = np.random.default_rng(seed).normal(size=count)
+    misleading = noise + 9 * (np.arange(count) % STRIDE == 0)
+    rows = np.array([noise, noise.round(), np.sort(noise), misleading, -misleading, 0 * noise])
+    expected = np.quantile(rows, share, axis=1, method="hazen")
+    np.testing.assert_allclose(quantile(rows, share), expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("width", [128, 125, 1])
+def test_the_spectrum_is_welchs(width):
+    signal = np.random.default_rng(0).normal(3, 1, (3, 1000))
+    ours = mean_power(signal, 125, "hann", width, -(-width // 2))
+    for found, expected in zip(ours, welch(signal, 125, nperseg=width), strict=True):
+        np.testing.assert_allclose(found, expected, atol=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("window_s", "correlation", "share", "z", "predicted"),
+    [(1.0, 0.4, 0.01, 3.0, 0.75), (2.0, 0.28, 0.25, 7.0, 0.4), (1.0, 0.8, 0.5, 0.5, 0.9)],
+)
+def test_each_test_finds_what_pyprep_finds(window_s, correlation, share, z, predicted):
+    raw = spoiled(sound_raw())
+    theirs = NoisyChannels(raw, do_detrend=False, random_state=3)
+    theirs.find_bad_by_ransac(corr_thresh=predicted)
+    theirs.find_bad_by_deviation(z)
+    theirs.find_bad_by_hfnoise(z)
+    theirs.find_bad_by_correlation(window_s, correlation, share)
+    theirs.find_bad_by_PSD(z)
+
+    live = ~channel_tests.flat(raw.get_data())
+    signal, everyone = Signal.of(raw.get_data()[live], 128), live[live]
+    positions, rng = channel_positions(raw.info)[live], np.random.RandomState(3)
+    uncorrelated, dropping = channel_tests.uncorrelated(signal, window_s, correlation, share)
+    ours = {
+        "deviation": channel_tests.deviating(signal, z),
+        "hf_noise": channel_tests.noisy(signal, z),
+        "correlation": uncorrelated,
+        "dropout": dropping,
+        "psd": channel_tests.odd_spectrum(signal, z),
+        "ransac": unpredictable(signal, positions, everyone, everyone, rng, predicted),
+    }
+    names = np.array(raw.ch_names)
+    assert list(names[~live]) == theirs.bad_by_flat == [names[2]]
+    for test, failed in ours.items():
+        assert list(names[live][failed]) == getattr(theirs, f"bad_by_{test}"), test
+        assert failed.any() or share > 0.01, f"nothing was planted for {test}"
+
+
+@pytest.mark.parametrize(
+    ("channels", "sfreq", "spoil", "marked", "ransac"),
+    [
+        (32, 128, True, [], True),
+        (32, 100, True, [0, 4], True),
+        (20, 250.5, True, [1], False),
+        (64, 128, False, [], False),
+    ],
+)
+def test_the_robust_reference_finds_what_pyprep_finds(channels, sfreq, spoil, marked, ransac):
+    raw = sound_raw(channels, sfreq, seconds=16)
+    raw = spoiled(raw) if spoil else raw
+    raw.info["bads"] = [raw.ch_names[i] for i in marked]
+    found = robust_reference.by_arrays(raw, ransac, seed=2)
+    assert found == robust_reference.by_library(raw, ransac, seed=2)
+    assert not spoil or {raw.ch_names[i] for i in (2, 4, 6, *marked)} <= set(found)
+
+
+@pytest.mark.parametrize("find", [robust_reference.by_arrays, robust_reference.by_library])
+@pytest.mark.parametrize(("left", "ransac"), [(13, True), (1, False), (0, False)])
+def test_too_few_channels_are_said_to_be(find, left, ransac):
+    raw = sound_raw(16, seconds=11)
+    raw[left:, :] = 0
+    with pytest.raises(TooFewChannelsError):
+        find(raw, ransac, 0)
+
+
+def test_either_path_cleans_real_eeg_alike(real_eeg, monkeypatch):
+    (recording,) = read_all(real_eeg / "eegmmidb" / "S003" / "S003R04.edf")
+    raw = recording.raw.load_data().crop(0, 31)
+    quick, quality = cleaned(raw, notch_hz=60)
+    monkeypatch.delattr(referencing, "by_arrays")
+    exact, expected = cleaned(raw, notch_hz=60, fast_pyprep=False)
+    assert quality["bad_channels"] == expected["bad_channels"] != {}
+    np.testing.assert_array_equal(quick.raw.get_data(), exact.raw.get_data())
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.filterwarnings("ignore:FastICA did not converge")
+def test_ocular_components_are_those_that_mne_finds(seed):
+    raw, eyes = sound_raw(seconds=40, seed=seed), ["Fp1", "Fp2"]
+    ica = mne.preprocessing.ICA(20, random_state=0, max_iter=20).fit(raw)
+    expected, _ = ica.find_bads_eog(raw, eyes, threshold=ocular.MIN_Z)
+    found = ocular.standing_out(ica.get_sources(raw).get_data(), raw.get_data(eyes), 128)
+    assert list(np.flatnonzero(found)) == sorted(expected) != []
