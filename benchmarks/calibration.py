@@ -30,7 +30,6 @@ from eeglatent.evaluation.findings import DECODABLE, UNTESTABLE, Evidence, Findi
 from eeglatent.evaluation.protocols import POOLED, development_rows
 from eeglatent.evaluation.questions import Exam, question
 from eeglatent.evaluation.scoring import score_features
-from eeglatent.evaluation.selection import probe_target
 from eeglatent.models import architecture
 
 DRAWS = 200
@@ -97,10 +96,11 @@ def best_of(rng: Rng, count: int, is_swept: bool) -> Outcome:
     planted = tried[0] + direction(rng, 2, tried[0].shape[2])[y]
     if not is_swept:
         return _calls(sitting.judge(*tried), sitting.judge(planted, *tried[1:]))
-    store, rows = sitting.study.store, development_rows(sitting.study.store.table)
+    folds, classes = sitting.label.folds[POOLED], sitting.label.labellings[:1]
 
     def objective(z: np.ndarray) -> float:
-        return probe_target(sitting.study.features(z)[rows], rows, store, SETTINGS, False)
+        (guess,) = probe.predict(sitting.study.features(z), folds, [classes])
+        return probe.balanced_accuracy(classes, guess)[0]
 
     winner = max(tried, key=objective)
     return _calls(

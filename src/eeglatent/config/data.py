@@ -183,7 +183,10 @@ class Cleaning(Section):
         "Clean each recording's own channels, or only the shared ones, which the study keeps.",
     )
     interpolate_lacking: float = option(
-        0.0, "With shared channels: one that up to this share of recordings lack is interpolated.", ge=0, lt=0.5
+        0.0,
+        "With shared channels: one that up to this share of recordings lack is interpolated.",
+        ge=0,
+        lt=0.5,
     )
     sfreq: float | None = option(128.0, "Resample to this rate; null keeps the rate.", ge=16)
     resampler: Literal["polyphase", "fft"] = option(

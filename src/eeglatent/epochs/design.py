@@ -79,7 +79,7 @@ class Design:
         larger = ["subject", "recording"] if level.name == "block" else ["subject"]
         return next((unit for unit in larger if self.count(unit, label) >= 2), level.name)
 
-    @property
+    @functools.cached_property
     def adapts_by(self) -> str:
         """The smallest unit inside which the target varies, so that centring does not erase it."""
         if self.target is None:

@@ -124,4 +124,4 @@ def _stretches(design: Design, units: np.ndarray, split: Split) -> np.ndarray:
 
 
 def _numbered(recordings: np.ndarray, places: np.ndarray) -> np.ndarray:
-    return np.unique(recordings * (places.max() + 1) + places, return_inverse=True)[1]
+    return np.unique(np.c_[recordings, places], axis=0, return_inverse=True)[1]

@@ -12,10 +12,12 @@ def evenly(rows: np.ndarray, most: int) -> np.ndarray:
 
 
 def group_codes(table: pd.DataFrame, columns: list[str]) -> np.ndarray:
-    """A number for each row, the same where these columns are."""
-    if not columns:
-        return np.zeros(len(table), dtype=int)
-    return table.groupby(columns, dropna=False, sort=True).ngroup().to_numpy()
+    """A number for each row, the same where these columns are, and in their sorted order."""
+    codes = np.zeros(len(table), dtype=int)
+    for column in columns:
+        own, values = pd.factorize(table[column], sort=True, use_na_sentinel=False)
+        codes = np.unique(codes * len(values) + own, return_inverse=True)[1]
+    return codes
 
 
 def majority(units: np.ndarray, values: np.ndarray) -> np.ndarray:
