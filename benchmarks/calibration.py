@@ -1,11 +1,13 @@
 """How often the verdicts are wrong when nothing is there, and right when something is.
 
-Each draw is a new study. Its split, folds, permutations, controls and status come from the code
-that a real study runs; only the encoder is replaced, by features whose truth is known.
+Split, folds, permutations, controls and status come from the code that a real study runs; only the
+encoder is replaced, by features whose truth is known. Each draw has new EEG and a new effect, and
+every tenth has new labels and a new split.
 """
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -32,7 +34,7 @@ from eeglatent.evaluation.questions import Exam, question
 from eeglatent.evaluation.scoring import score_features
 from eeglatent.models import architecture
 
-DRAWS = 200
+DRAWS, DRAWS_A_DESIGN = 200, 10
 SETTINGS = Evaluation(permutations=199)  # as in the quick recipe
 FALSE, FOUND = "false calls", "found"
 
@@ -44,8 +46,11 @@ Outcome = dict[str, float]
 class Sitting:
     """One made-up study, ready to judge any features."""
 
-    def __init__(self, rng: Rng, y: np.ndarray, recordings: int = 1, by: str = "auto") -> None:
-        self.study = MadeUp.of(y, int(rng.integers(2**31)), recordings, by=by)
+    def __init__(
+        self, seed: int, labels: Callable[..., np.ndarray], *design: float, **layout: Any
+    ) -> None:
+        self.y = labels(np.random.default_rng(seed), *design)
+        self.study = MadeUp.of(self.y, seed, **layout)
         self.label = question(self.study.store, LABEL, SETTINGS)
         self.exam = Exam(self.study.store, SETTINGS, {LABEL: self.label})
         self.controls = confound_scores(self.exam)
@@ -63,6 +68,9 @@ class Sitting:
         return examine(Evidence.of(scores + self.controls, self.exam), best, LABEL, protocol)
 
 
+sit = functools.lru_cache(1)(Sitting)
+
+
 def _calls(null: Finding, planted: Finding) -> Outcome:
     return {
         FALSE: null.status == DECODABLE,
@@ -73,6 +81,7 @@ def _calls(null: Finding, planted: Finding) -> Outcome:
 
 def labelled(
     rng: Rng,
+    seed: int,
     labels: Callable[..., np.ndarray],
     *design: int,
     size: float = 1,
@@ -83,16 +92,16 @@ def labelled(
 
     `drift` is that of a pattern that fades after the start, in the same way in everyone.
     """
-    y = labels(rng, *design)
-    sitting, z = Sitting(rng, y, files), noise(rng, *y.shape)
+    sitting = sit(seed, labels, *design, recordings=files)
+    y, z = sitting.y, noise(rng, *sitting.y.shape)
     z = z + drift * np.exp(-np.arange(y.shape[1]) / 10)[:, None] * direction(rng, 1, z.shape[2])
     return _calls(sitting.judge(z), sitting.judge(z + size * direction(rng, 3, z.shape[2])[y]))
 
 
-def best_of(rng: Rng, count: int, is_swept: bool) -> Outcome:
+def best_of(rng: Rng, seed: int, count: int, is_swept: bool) -> Outcome:
     """Every candidate has other people's EEG, and one of them may have the effect."""
-    y = shuffled(rng, 2, 60)
-    sitting, tried = Sitting(rng, y), [noise(rng, *y.shape)[..., ::4] for _ in range(count)]
+    sitting = sit(seed, shuffled, 2, 60)
+    y, tried = sitting.y, [noise(rng, *sitting.y.shape)[..., ::4] for _ in range(count)]
     planted = tried[0] + direction(rng, 2, tried[0].shape[2])[y]
     if not is_swept:
         return _calls(sitting.judge(*tried), sitting.judge(planted, *tried[1:]))
@@ -108,21 +117,21 @@ def best_of(rng: Rng, count: int, is_swept: bool) -> Outcome:
     )
 
 
-def supervised(rng: Rng) -> Outcome:
+def supervised(rng: Rng, seed: int) -> Outcome:
     """The encoder has learnt the classes of training and validation by heart."""
-    y = shuffled(rng, 8, 60)
-    sitting, z = Sitting(rng, y), noise(rng, *y.shape)
+    sitting = sit(seed, shuffled, 8, 60)
+    y, z = sitting.y, noise(rng, *sitting.y.shape)
     pattern = direction(rng, 2, z.shape[2])[y]
     seen = (sitting.study.store.table.part != TEST).to_numpy().reshape(*y.shape, 1)
     return _calls(*(sitting.judge(z + pattern * has, protocol=TEST) for has in (seen, 1)))
 
 
-def new_subjects(rng: Rng) -> Outcome:
+def new_subjects(rng: Rng, seed: int) -> Outcome:
     """People differ in their effect. The truth is the probe's score on all the other people."""
-    y = shuffled(rng, 60, 60)
+    sitting = sit(seed, shuffled, 12, 60, by="subject")
+    y = np.r_[sitting.y, shuffled(rng, 48, 60)]
     z = noise(rng, *y.shape)
     z = z + rng.gamma(2, 0.3, (60, 1, 1)) * direction(rng, 2, z.shape[2])[y]
-    sitting = Sitting(rng, y[:12], by="subject")
     own, exam = sitting.study.features(z[:12]), sitting.exam
     scores = score_features(own, "0", "encoder", exam, {POOLED, TEST})
     everyone = (z - z.mean(axis=1, keepdims=True)).reshape(y.size, -1)
@@ -147,9 +156,9 @@ def _pool() -> np.ndarray:
     return np.concatenate([(x - x.mean(axis=0)) / x.std(axis=0) for x in people])
 
 
-def equally_good(rng: Rng) -> Outcome:
-    y = shuffled(rng, 1, 200)
-    sitting, pattern = Sitting(rng, y), direction(rng, 2, 38)[y[0]]
+def equally_good(rng: Rng, seed: int) -> Outcome:
+    sitting = sit(seed, shuffled, 1, 200)
+    y, pattern = sitting.y, direction(rng, 2, 38)[sitting.y[0]]
     first, second, better = (
         sitting.judge(rng.choice(_pool()[:, ::20], y.size, replace=False) + size * pattern).score
         for size in (0.5, 0.5, 1.4)
@@ -158,25 +167,24 @@ def equally_good(rng: Rng) -> Outcome:
     return {"better": gap.low > 0, "worse": gap.high < 0, FOUND: better.minus(first).low > 0}
 
 
-def rare_class(rng: Rng, width: int) -> Outcome:
+def rare_class(rng: Rng, seed: int, width: int) -> Outcome:
     """`points lost` is against the best boundary across the probe's own direction."""
-    y = shuffled(rng, 1, 600, rare=0.1)
-    classes = np.r_[y[0], np.arange(2000) % 2]
+    sitting = sit(seed, shuffled, 1, 400, 0.1)
+    y, classes = sitting.y, np.r_[sitting.y[0], np.arange(1000) % 2]
     z = _pool()[np.ix_(rng.permutation(len(_pool()))[: len(classes)], rng.permutation(760)[:width])]
-    planted = z + 2.0 * direction(rng, 1, width) * classes[:, None]
+    planted = z + 2.5 * direction(rng, 1, width) * classes[:, None]
     fold = probe.Fold(np.arange(y.size), np.arange(y.size, len(classes)))
     (guess,) = probe.predict(planted, [fold], [classes[None]])
     train, test = probe.whitened(planted, fold)
     in_order = classes[fold.test][np.argsort(test @ train[y[0] == 1].mean(axis=0))]
     best = 0.5 + np.cumsum(1 - 2 * in_order).max() / len(in_order)
-    sitting = Sitting(rng, y)
     return {
         **_calls(sitting.judge(z[: y.size]), sitting.judge(planted[: y.size])),
         "points lost": 100 * (best - probe.balanced_accuracy(classes[None], guess)[0]),
     }
 
 
-def unlabelled(rng: Rng) -> Outcome:
+def unlabelled(rng: Rng, seed: int) -> Outcome:
     """concord itself, on white noise, and with a rhythm whose frequency changes between epochs."""
     y, times = np.zeros((4, 60), int), np.arange(made_up.SFREQ) / made_up.SFREQ
     white = rng.normal(size=(y.size, 4, len(times)))
@@ -185,7 +193,7 @@ def unlabelled(rng: Rng) -> Outcome:
     )
     settings, training, found = architecture("concord"), Training(), []
     for signals in (white, white + rhythm):
-        store = MadeUp.of(y, int(rng.integers(2**31)), signals=signals.astype("f4")).store
+        store = MadeUp.of(y, seed, signals=signals.astype("f4")).store
         bundle = fit_bundle(
             "concord", settings, training, TrainingData.of(store, settings, training)
         )
@@ -195,10 +203,10 @@ def unlabelled(rng: Rng) -> Outcome:
 
 
 def _row(draw: Callable[..., Outcome], *arguments: object, **named: object) -> Callable:
-    return lambda rng: draw(rng, *arguments, **named)
+    return lambda rng, seed: draw(rng, seed, *arguments, **named)
 
 
-ROWS: dict[str, Callable[[Rng], Outcome]] = {
+ROWS: dict[str, Callable[[Rng, int], Outcome]] = {
     "shuffled trials, 6 subjects": _row(labelled, shuffled, 6, 60, size=0.5),
     "two counterbalanced blocks, 12 subjects": _row(labelled, blocks, 12, 2),
     "the same with 3% of labels deviating": _row(labelled, made_up.blocks_with_slips, 12, 2),
@@ -226,7 +234,8 @@ ROWS: dict[str, Callable[[Rng], Outcome]] = {
 
 
 def measure(row: str, draws: int) -> pd.Series:
-    outcomes = [ROWS[row](np.random.default_rng([draw, *row.encode()])) for draw in range(draws)]
+    rng = np.random.default_rng(list(row.encode()))
+    outcomes = [ROWS[row](rng, draw // DRAWS_A_DESIGN) for draw in range(draws)]
     return pd.DataFrame(outcomes).astype(float).mean()
 
 

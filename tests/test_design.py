@@ -5,23 +5,27 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import writers
 from hypothesis import given
 from hypothesis import strategies as st
-from studies import as_recording, store_of
+from studies import as_recording, make_study, run_stages, store_of
 
-from eeglatent import InputError
+from eeglatent import InputError, load_encoder
 from eeglatent.config.data import Split
 from eeglatent.config.learning import Evaluation, Training
 from eeglatent.encoder.adaptation import embed_groups
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.encoder.tables import vectors_in
 from eeglatent.epochs.planning import plan_design
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation.chance import Shuffler
 from eeglatent.evaluation.embedding import embed_store
 from eeglatent.evaluation.evaluating import evaluate
+from eeglatent.evaluation.findings import Evidence, examine
 from eeglatent.evaluation.leaderboard import summarise
 from eeglatent.evaluation.protocols import Folding
-from eeglatent.evaluation.questions import question
+from eeglatent.evaluation.questions import question, set_exam
+from eeglatent.evaluation.scoring import score_features
 from eeglatent.evaluation.selection import scoring_key
 from eeglatent.models import architecture
 
@@ -212,6 +216,7 @@ def test_identity_is_no_effect_even_with_a_split_by_trial(tmp_path):
     assert best["warnings"] == []
 
 
+@pytest.mark.slow
 def test_a_label_of_subjects_is_found_and_not_erased(tmp_path):
     store = study(tmp_path, "ab" * 7, effect=2)
     bundle = concord(store)
@@ -224,6 +229,19 @@ def test_a_label_of_subjects_is_found_and_not_erased(tmp_path):
     assert swept["findings"]["y"]["reasons"] == [
         "too few to test: 12 subjects allow no p under 0.017 for the best of 8"
     ]
+    bundles = {"swept": bundle, "plain": bundle}
+    board = summarise(evaluate(bundles, store, SETTINGS, {"swept": 8}), bundles, store, SETTINGS)
+    assert [entry["findings"]["y"]["status"] for entry in board["leaderboard"]] == ["decodable"] * 2
+
+
+def test_a_class_with_files_of_its_own_is_put_down_to_the_recording():
+    table, rng = epochs(6, 1, 2, 30), np.random.default_rng(0)
+    plan = planned(table, np.where(table.run == 0, 2, rng.integers(2, size=len(table))))
+    assert (plan.design.levels["y"].name, plan.design.adapts_by) == ("trial", "subject")
+    exam = set_exam(as_store(plan), SETTINGS)
+    z = rng.normal(size=(12, 20))[table.recording] + rng.normal(size=(len(table), 20))
+    evidence = Evidence.of(score_features(z, "m", "encoder", exam, {"pooled"}), exam)
+    assert examine(evidence, "m", "y", "pooled").status == "confounded"
 
 
 def run_number(subject, place):
@@ -250,6 +268,25 @@ def test_two_files_in_all_are_untestable_and_ranked_by_consistency(tmp_path):
     best = best_of(study(tmp_path, ["ab"], effect=2))
     assert (best["findings"]["y"]["status"], best["score_name"]) == ("untestable", "consistency")
     assert None not in [best[key] for key in ("untrained", "classical", "chance", "p")]
+
+
+@pytest.mark.slow
+def test_embed_adapts_by_subject_and_warns_of_a_lone_file(tmp_path, capsys):
+    (data := tmp_path / "recordings").mkdir()
+    for subject, place in itertools.product(range(4), range(2)):
+        raw = writers.pulsed(seed=2 * subject + place, seconds=40, annotated=False)
+        raw.save(data / f"sub-{subject}_{('rest', 'task')[place]}_raw.fif")
+    made = make_study(tmp_path / "study", {"models": {"concord": {}}}, data=data)
+    assert "varies by recording (8 recordings)" in capsys.readouterr().out
+    run_stages(made, "ingest", "preprocess", "prepare", "train")
+    encoder, store = load_encoder(made.models / "concord"), EpochStore.open(made.epochs)
+    assert (store.split_by, encoder.bundle_.settings.adapts_by) == ("subject", "subject")
+    np.testing.assert_allclose(
+        vectors_in(encoder.embed(data)), embed_store(encoder.bundle_, store), atol=1e-3
+    )
+    assert "lone recording" not in capsys.readouterr().out
+    encoder.embed(data / "sub-0_rest_raw.fif")
+    assert "lone recording" in " ".join(capsys.readouterr().out.split())
 
 
 def test_another_level_is_another_contest(tmp_path):

@@ -12,6 +12,7 @@ from eeglatent.encoder.adaptation import adaptation_groups, embed_groups
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.encoder.raw_epochs import cut_recording, find_recordings
 from eeglatent.encoder.tables import embedding_table
+from eeglatent.epochs.design import STUDY
 from eeglatent.errors import InputError, listing
 from eeglatent.terminal import progress_bar, warn
 
@@ -26,8 +27,9 @@ def embed_paths(bundle: Bundle, paths: list[Path], verbose: bool = False) -> pd.
     dataset = Dataset.model_validate(bundle.preparation["dataset"])
     found = [pair for path in paths for pair in find_recordings(path, dataset)]
     names = pd.DataFrame({**source.fields, "recording": str(source.path)} for source, _ in found)
-    groups = pd.factorize(adaptation_groups(names, bundle.settings.adapts_by))[0]
-    if (unit := bundle.settings.adapts_by) in {"session", "subject"} and (
+    unit = None if bundle.settings.adapts_by == STUDY else bundle.settings.adapts_by
+    groups = pd.factorize(adaptation_groups(names, unit))[0]
+    if unit in {"session", "subject"} and (
         alone := names.recording[np.bincount(groups)[groups] == 1].tolist()
     ):
         warn(

@@ -15,6 +15,8 @@ DECODABLE, NOT_DECODABLE = "decodable", "not decodable"
 CONFOUNDED, UNTESTABLE = "confounded", "untestable"
 #: Time could explain a score if it reaches this share of the score's margin over chance.
 TIME_SHARE = 0.5
+#: How far permuted labels may score over one in the number of classes before it is remarked on.
+RAISED_CHANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -51,13 +53,24 @@ class Evidence:
     def corrected_p(self, score: Score) -> float:
         """Allowing for the choice among models, which the test part had no say in.
 
-        A sweep's winner has its p multiplied by its tries. Any other is held against all models.
+        Each model is held against all of them. A sweep's winner has its p multiplied by its
+        tries instead, unless it outscores a model that shows the label without any sweep.
         """
         if score.protocol != POOLED:
             return score.p
-        if score.tries > 1:
-            return min(1.0, score.p * score.tries)
-        return score.p_among(self.all("encoder", score.label, POOLED))
+        models = self.all("encoder", score.label, POOLED)
+        if score.tries == 1:
+            return score.p_among(models)
+        outscored = [s for s in models if s.tries == 1 and s.accuracy <= score.accuracy]
+        shown = [max(score.p, p) for s in outscored if (p := s.p_among(models)) <= self.alpha]
+        return min(1.0, score.p * score.tries, *shown)
+
+    def has_raised_chance(self, score: Score) -> bool:
+        """Whether recordings differ so much in their classes that shuffled labels score too."""
+        level = self.levels.get(score.label)
+        if level is None or level.name not in {"trial", "block"} or score.least_p > self.alpha:
+            return False
+        return score.chance > 1 / len(score.confusion) + RAISED_CHANCE
 
 
 @dataclass(frozen=True)
@@ -110,11 +123,13 @@ def examine(evidence: Evidence, model: str, label: str, protocol: str) -> Findin
     }
     p, least_p = evidence.corrected_p(own), own.least_p * (own.tries if protocol == POOLED else 1)
     status, reasons = NOT_DECODABLE, []
-    if least_p > evidence.alpha:
-        status, reasons = UNTESTABLE, [_too_few(own, level, least_p)]
-    elif p <= evidence.alpha:
+    if p <= evidence.alpha:
         reasons = _confounds(evidence, own)
         status = CONFOUNDED if reasons else DECODABLE
+    elif least_p > evidence.alpha:
+        status, reasons = UNTESTABLE, [_too_few(own, level, least_p)]
+    elif evidence.has_raised_chance(own) and own.low > 1 / len(own.confusion):
+        status, reasons = CONFOUNDED, ["knowing an epoch's recording or trial explains the score"]
     if protocol == TEST and label == evidence.divided:
         reasons.append(f"the model trained on the {level}s that test it; set split.by to auto")
         status = CONFOUNDED if status in {DECODABLE, CONFOUNDED} else UNTESTABLE

@@ -19,8 +19,6 @@ from eeglatent.evaluation.scoring import Score
 
 #: Frontal channels are suspect if they keep this share of the margin over chance.
 FRONTAL_SHARE = 0.7
-#: Chance this far over one in the number of classes is worth a warning.
-RAISED_CHANCE = 0.1
 FEW_EPOCHS = 30
 
 
@@ -47,8 +45,8 @@ def judge(evidence: Evidence, model: str, label: str, protocol: str) -> tuple[st
     figures = _figures(own, None if finding.status == UNTESTABLE else finding.p)
     if finding.status == NOT_DECODABLE:
         return f"{label}: not above chance ({figures})", False
-    if finding.status == UNTESTABLE:
-        parts = [f"untestable ({figures}), {reasons}"]
+    if finding.status == UNTESTABLE or (finding.p or 0) > evidence.alpha:
+        parts = [f"{finding.status} ({figures}), {reasons}"]
     elif finding.status != CONFOUNDED:
         parts = [f"above chance ({figures}), so decodable"]
     elif reasons.startswith("explained by padding"):
@@ -92,12 +90,7 @@ def design_warnings(evidence: Evidence, exam: Exam, name: str) -> list[str]:
         if score and evidence.is_real(score):
             found.append(f"{confound} gives it away ({_figures(score, score.p)})")
     frontal, whole = (evidence.best(kind, name, POOLED) for kind in ("frontal", "classical"))
-    if (
-        whole
-        and evidence.levels[name].name in {"trial", "block"}
-        and whole.least_p <= evidence.alpha
-        and whole.chance > 1 / len(whole.confusion) + RAISED_CHANCE
-    ):
+    if whole and evidence.has_raised_chance(whole):
         found.append(f"recordings or trials differ in their classes: chance is {whole.chance:.2f}")
     if frontal and whole and evidence.is_real(frontal) and keeps(frontal, whole) >= FRONTAL_SHARE:
         found.append(
