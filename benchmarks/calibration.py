@@ -7,14 +7,12 @@ every tenth has new labels and a new split.
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from benchmarks import made_up
 from benchmarks.made_up import (
-    LABEL,
     MadeUp,
     blocks,
     direction,
@@ -23,49 +21,21 @@ from benchmarks.made_up import (
     runs_of_five,
     shuffled,
 )
-from eeglatent.config.learning import Evaluation, Training
+from eeglatent.config.learning import Training
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
 from eeglatent.epochs.splitting import TEST
 from eeglatent.evaluation import consistency, probe
-from eeglatent.evaluation.confounds import confound_scores
-from eeglatent.evaluation.findings import DECODABLE, UNTESTABLE, Evidence, Finding, examine
+from eeglatent.evaluation.findings import DECODABLE, UNTESTABLE, Finding
 from eeglatent.evaluation.protocols import POOLED, development_rows
-from eeglatent.evaluation.questions import Exam, question
 from eeglatent.evaluation.scoring import score_features
 from eeglatent.models import architecture
 
 DRAWS, DRAWS_A_DESIGN = 200, 10
-SETTINGS = Evaluation(permutations=199)  # as in the quick recipe
 FALSE, FOUND = "false calls", "found"
 
 Rng = np.random.Generator
 #: What happened in one draw; the table shows the means.
 Outcome = dict[str, float]
-
-
-class Sitting:
-    """One made-up study, ready to judge any features."""
-
-    def __init__(
-        self, seed: int, labels: Callable[..., np.ndarray], *design: float, **layout: Any
-    ) -> None:
-        self.y = labels(np.random.default_rng(seed), *design)
-        self.study = MadeUp.of(self.y, seed, **layout)
-        self.label = question(self.study.store, LABEL, SETTINGS)
-        self.exam = Exam(self.study.store, SETTINGS, {LABEL: self.label})
-        self.controls = confound_scores(self.exam)
-
-    def judge(self, *models: np.ndarray, protocol: str = POOLED, tries: int = 1) -> Finding:
-        """The finding of the best model."""
-        scores = [
-            score
-            for number, z in enumerate(map(self.study.features, models))
-            for score in score_features(
-                z, str(number), "encoder", self.exam, {protocol}, False, tries
-            )
-        ]
-        best = max(scores, key=lambda score: score.accuracy).features
-        return examine(Evidence.of(scores + self.controls, self.exam), best, LABEL, protocol)
 
 
 sit = functools.lru_cache(1)(Sitting)

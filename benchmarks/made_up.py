@@ -2,22 +2,31 @@
 
 import functools
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import io, signal
 
 from eeglatent.config.data import Scaling, Split
+from eeglatent.config.learning import Evaluation
 from eeglatent.epochs.alignment import centre_by_group
 from eeglatent.epochs.planning import plan_design
 from eeglatent.epochs.scaling import Scaler
 from eeglatent.epochs.store import EpochStore
+from eeglatent.evaluation.confounds import confound_scores
 from eeglatent.evaluation.controls import log_spectrum
+from eeglatent.evaluation.findings import Evidence, Finding, examine
 from eeglatent.evaluation.probe import standardise
+from eeglatent.evaluation.protocols import POOLED
+from eeglatent.evaluation.questions import Exam, question
+from eeglatent.evaluation.scoring import score_features
 
 LABEL = "label"
+SETTINGS = Evaluation(permutations=199)  # as in the quick recipe
 SFREQ, CHANNELS, STEPS = 128, 19, 40
 BAND_EDGES = [0, 3, 7, 12, 24]
 REAL = Path(os.environ.get("EEGLATENT_TEST_DATA", Path(__file__).parents[2] / "shared" / "eeg"))
@@ -103,6 +112,31 @@ class MadeUp:
         design, train = self.store.design, self.store.rows("train")
         z = values.reshape(len(self.y), -1)
         return standardise(centre_by_group(z, design.groups(design.adapts_by), train), train)
+
+
+class Sitting:
+    """One made-up study, ready to judge any features."""
+
+    def __init__(
+        self, seed: int, labels: Callable[..., np.ndarray], *design: float, **layout: Any
+    ) -> None:
+        self.y = labels(np.random.default_rng(seed), *design)
+        self.study = MadeUp.of(self.y, seed, **layout)
+        self.label = question(self.study.store, LABEL, SETTINGS)
+        self.exam = Exam(self.study.store, SETTINGS, {LABEL: self.label})
+        self.controls = confound_scores(self.exam)
+
+    def judge(self, *models: np.ndarray, protocol: str = POOLED, tries: int = 1) -> Finding:
+        """The finding of the best model."""
+        scores = [
+            score
+            for number, z in enumerate(map(self.study.features, models))
+            for score in score_features(
+                z, str(number), "encoder", self.exam, {protocol}, False, tries
+            )
+        ]
+        best = max(scores, key=lambda score: score.accuracy).features
+        return examine(Evidence.of(scores + self.controls, self.exam), best, LABEL, protocol)
 
 
 def shuffled(

@@ -1,4 +1,4 @@
-"""What is no EEG at all, and could still give a label away: time and padding."""
+"""What is no EEG at all, and could still give a label away: time, padding and the recording."""
 
 import dataclasses
 
@@ -68,6 +68,15 @@ def fixed_place(design: Design, label: Question) -> str | None:
             if seen.notna().mean() >= 0.5 and (seen.dropna() >= ALWAYS).mean() >= ALWAYS:
                 return f"'{label.names[number]}' always comes {word}"
     return None
+
+
+def stratum_margin(label: Question) -> float:
+    """How far over chance one gets by knowing only what a trial or block is shuffled inside."""
+    if label.unit not in {"trial", "block"}:
+        return 0.0
+    known = label.y >= 0
+    shares = pd.crosstab(label.level.strata[known], label.y[known], normalize="columns")
+    return float(shares.max(axis=1).sum() - 1) / len(label.names)
 
 
 def _places(design: Design, label: Question) -> tuple[np.ndarray, np.ndarray] | None:

@@ -6,7 +6,7 @@ from typing import Any
 
 from eeglatent.epochs.levels import Level
 from eeglatent.epochs.splitting import TEST
-from eeglatent.evaluation.confounds import PADDING, TIME, fixed_place
+from eeglatent.evaluation.confounds import PADDING, TIME, fixed_place, stratum_margin
 from eeglatent.evaluation.protocols import POOLED
 from eeglatent.evaluation.questions import Exam
 from eeglatent.evaluation.scoring import Score
@@ -28,6 +28,8 @@ class Evidence:
     fixed_places: Mapping[str, str | None] = field(default_factory=dict)
     #: The target, if the split puts one of its blocks, recordings or subjects in several parts.
     divided: str | None = None
+    #: Labels of trials or blocks, whose class the recording or trial tells in good part.
+    uneven: frozenset[str] = frozenset()
 
     @classmethod
     def of(cls, scores: list[Score], exam: Exam) -> "Evidence":
@@ -36,7 +38,10 @@ class Evidence:
         places = {name: fixed_place(design, label) for name, label in labels.items()}
         target = labels.get(design.target or "")
         divided = design.target if target and target.test_labellings is None else None
-        return cls(scores, exam.settings.alpha, design.levels, places, divided)
+        uneven = frozenset(
+            name for name, own in labels.items() if stratum_margin(own) > RAISED_CHANCE
+        )
+        return cls(scores, exam.settings.alpha, design.levels, places, divided, uneven)
 
     def all(self, kind: str, label: str, protocol: str) -> list[Score]:
         return [s for s in self.scores if (s.kind, s.label, s.protocol) == (kind, label, protocol)]
@@ -67,10 +72,9 @@ class Evidence:
 
     def has_raised_chance(self, score: Score) -> bool:
         """Whether recordings differ so much in their classes that shuffled labels score too."""
-        level = self.levels.get(score.label)
-        if level is None or level.name not in {"trial", "block"} or score.least_p > self.alpha:
-            return False
-        return score.chance > 1 / len(score.confusion) + RAISED_CHANCE
+        return (
+            score.label in self.uneven and score.chance > 1 / len(score.confusion) + RAISED_CHANCE
+        )
 
 
 @dataclass(frozen=True)

@@ -10,17 +10,13 @@ from typing import Any
 import pandas as pd
 
 from eeglatent.config.learning import Evaluation
-from eeglatent.encoder.adaptation import adaptation_groups, is_erased
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.epochs.design import STUDY
 from eeglatent.epochs.splitting import TEST
 from eeglatent.epochs.store import EpochStore
-from eeglatent.errors import listing
-from eeglatent.evaluation import consistency, verdicts
+from eeglatent.evaluation import consistency, notes, verdicts
 from eeglatent.evaluation.clustering import ALL_SUBJECTS
 from eeglatent.evaluation.evaluating import Findings, ranked
 from eeglatent.evaluation.findings import NOT_DECODABLE, Evidence, examine
-from eeglatent.evaluation.reconstruction import ALL_BANDS
 from eeglatent.evaluation.selection import scoring_key
 from eeglatent.records import digest
 
@@ -57,8 +53,10 @@ def summarise(
         if target is None:
             figures, line = _by_consistency(findings, name, settings.alpha)
             entry, lines = entry | figures, [*lines, line]
-        notes = verdicts.reveals(evidence, name) + _notes(name, bundle, store, tables, settings)
-        board.append(entry | {"verdicts": lines + notes})
+        remarks = verdicts.reveals(evidence, name) + notes.of_model(
+            name, bundle, store, tables, settings
+        )
+        board.append(entry | {"verdicts": lines + remarks})
     headline = ("score", "untrained", "classical", "chance", "test", "validation_mse", "test_mse")
     dataset, table = store.origin["dataset"], store.table
     return {
@@ -82,7 +80,7 @@ def summarise(
                 "clustered": settings.cluster_on,
             }
         ],
-        "warnings": [*itertools.chain(*cautions.values()), *_pair_notes(bundles, store)],
+        "warnings": [*itertools.chain(*cautions.values()), *notes.pair_notes(bundles, store)],
         **{
             name: tables[name].to_dict("records")
             for name in ("probes", "reconstruction")
@@ -117,14 +115,9 @@ def _other_figures(
         figures["subject_ari"] = own.ari[own.label == "subject"].mean()
         within = own[own.subject != ALL_SUBJECTS]
         figures["target_ari"] = within.ari[within.label == target].mean()
-    for row in _whole_band(tables, name).itertuples():
+    for row in notes.whole_band(tables, name).itertuples():
         figures[f"{row.part}_mse"] = row.mse
     return figures
-
-
-def _whole_band(tables: dict[str, pd.DataFrame], name: str) -> pd.DataFrame:
-    table = tables.get("reconstruction", pd.DataFrame(columns=["model", "band"]))
-    return table[(table.model == name) & (table.band == ALL_BANDS)]
 
 
 def _by_consistency(findings: Findings, name: str, alpha: float) -> tuple[dict[str, Any], str]:
@@ -160,8 +153,8 @@ def _verdicts(
     for label in sorted(store.labels, key=lambda label: label != store.target):
         finding = examine(evidence, name, label, protocol)
         warnings = [] if finding.status == NOT_DECODABLE else cautions[label]
-        if label in _paired_by(bundle, store):
-            warnings = [*warnings, _pair_note(label)]
+        if label in notes.paired_by(bundle, store):
+            warnings = [*warnings, notes.pair_note(label)]
         found[label] = {**finding.plain(), "warnings": warnings}
         lines.append(verdicts.judge(evidence, name, label, protocol)[0])
     on_target = found.get(store.target or "", {})
@@ -172,49 +165,3 @@ def _verdicts(
         "warnings": [line for own in found.values() for line in own["warnings"]],
         "beats_controls": on_target.get("beats_controls", False),
     }
-
-
-def _notes(
-    name: str,
-    bundle: Bundle,
-    store: EpochStore,
-    tables: dict[str, pd.DataFrame],
-    settings: Evaluation,
-) -> list[str]:
-    lines = []
-    for row in _whole_band(tables, name).head(1).itertuples():
-        if row.mse > 0.95 * row.mean_mse:
-            lines.append("reconstruction: no better than predicting the mean")
-        if limit := settings.reconstruction_limit:
-            side = "within" if (share := row.mse / row.mean_mse) <= limit else "over"
-            lines.append(
-                f"reconstruction: the error is {share:.1%}, {side} the limit of {limit:.1%}"
-            )
-    if (unit := bundle.settings.adapts_by) and unit != STUDY:
-        lines.append(f"adapts: all its scores rest on unlabelled signal of each tested {unit}")
-        groups = adaptation_groups(store.table, unit)
-        lines += [
-            f"{label}: constant within each {unit}, so centring erases it; "
-            + ("set adapt_by to auto" if label == store.target else "make it the target to keep it")
-            for label in store.labels
-            if is_erased(store.classes(label)[0], groups)
-        ]
-    return lines
-
-
-def _paired_by(bundle: Bundle, store: EpochStore) -> set[str]:
-    if not bundle.training["pairs"] or bundle.network.closed_form:
-        return set()
-    return set(bundle.training["pair_within"]) & set(store.labels) - {store.target}
-
-
-def _pair_note(label: str) -> str:
-    return f"{label}: training averaged pairs of the same {label}, so its scores are not label-free"
-
-
-def _pair_notes(bundles: dict[str, Bundle], store: EpochStore) -> list[str]:
-    models = {
-        label: [name for name, bundle in bundles.items() if label in _paired_by(bundle, store)]
-        for label in store.labels
-    }
-    return [f"{_pair_note(label)} ({listing(names)})" for label, names in models.items() if names]

@@ -1,0 +1,62 @@
+"""What a model's scores rest on, and how well it reconstructs, in words."""
+
+import pandas as pd
+
+from eeglatent.config.learning import Evaluation
+from eeglatent.encoder.adaptation import adaptation_groups, is_erased
+from eeglatent.encoder.bundle import Bundle
+from eeglatent.epochs.design import STUDY
+from eeglatent.epochs.store import EpochStore
+from eeglatent.errors import listing
+from eeglatent.evaluation.reconstruction import ALL_BANDS
+
+
+def whole_band(tables: dict[str, pd.DataFrame], name: str) -> pd.DataFrame:
+    table = tables.get("reconstruction", pd.DataFrame(columns=["model", "band"]))
+    return table[(table.model == name) & (table.band == ALL_BANDS)]
+
+
+def of_model(
+    name: str,
+    bundle: Bundle,
+    store: EpochStore,
+    tables: dict[str, pd.DataFrame],
+    settings: Evaluation,
+) -> list[str]:
+    lines = []
+    for row in whole_band(tables, name).head(1).itertuples():
+        if row.mse > 0.95 * row.mean_mse:
+            lines.append("reconstruction: no better than predicting the mean")
+        if limit := settings.reconstruction_limit:
+            side = "within" if (share := row.mse / row.mean_mse) <= limit else "over"
+            lines.append(
+                f"reconstruction: the error is {share:.1%}, {side} the limit of {limit:.1%}"
+            )
+    if (unit := bundle.settings.adapts_by) and unit != STUDY:
+        lines.append(f"adapts: all its scores rest on unlabelled signal of each tested {unit}")
+        groups = adaptation_groups(store.table, unit)
+        lines += [
+            f"{label}: constant within each {unit}, so centring erases it; "
+            + ("set adapt_by to auto" if label == store.target else "make it the target to keep it")
+            for label in store.labels
+            if is_erased(store.classes(label)[0], groups)
+        ]
+    return lines
+
+
+def paired_by(bundle: Bundle, store: EpochStore) -> set[str]:
+    if not bundle.training["pairs"] or bundle.network.closed_form:
+        return set()
+    return set(bundle.training["pair_within"]) & set(store.labels) - {store.target}
+
+
+def pair_note(label: str) -> str:
+    return f"{label}: training averaged pairs of the same {label}, so its scores are not label-free"
+
+
+def pair_notes(bundles: dict[str, Bundle], store: EpochStore) -> list[str]:
+    models = {
+        label: [name for name, bundle in bundles.items() if label in paired_by(bundle, store)]
+        for label in store.labels
+    }
+    return [f"{pair_note(label)} ({listing(names)})" for label, names in models.items() if names]
