@@ -13,7 +13,9 @@ import pandas as pd
 
 from benchmarks import made_up
 from benchmarks.made_up import (
+    SETTINGS,
     MadeUp,
+    Sitting,
     blocks,
     direction,
     groups,

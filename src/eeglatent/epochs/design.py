@@ -61,7 +61,7 @@ class Design:
 
     def count(self, unit: str, label: str) -> int:
         """How many such units have the label."""
-        units = self.levels[label].units if unit == self.levels[label].name else self.groups(unit)
+        units = self.levels[label].units if unit == "block" else self.groups(unit)
         return len(np.unique(units[self.classes(label) >= 0]))
 
     def has_plenty(self, label: str) -> bool:
