@@ -120,7 +120,7 @@ class Sitting:
     def __init__(
         self, seed: int, labels: Callable[..., np.ndarray], *design: float, **layout: Any
     ) -> None:
-        self.y = labels(np.random.default_rng(seed), *design)
+        self.y = labels(np.random.default_rng([seed, 1]), *design)  # not the split's stream
         self.study = MadeUp.of(self.y, seed, **layout)
         self.label = question(self.study.store, LABEL, SETTINGS)
         self.exam = Exam(self.study.store, SETTINGS, {LABEL: self.label})
