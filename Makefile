@@ -17,12 +17,10 @@ install: .venv/.develops  ## Every extra, and the tools for development
 .venv/bin/pip:
 	$(PYTHON) -m venv .venv
 
-# UMAP compiles for a minute when first imported; it can use the core that early stages leave idle.
 .venv/.runs: pyproject.toml requirements.lock | .venv/bin/pip
 	@echo "Installing into .venv, which takes a few minutes."
 	$(PIP_INSTALL) --constraint requirements.lock --editable ".[dashboard]"
 	$(COMPILE)
-	nice -n 19 .venv/bin/python -c "import umap" >/dev/null 2>&1 &
 	touch $@
 
 # The lock file first spares pip its search; the second call adds what a platform needs beyond it.

@@ -84,8 +84,8 @@ class Sweep(Section):
 
 
 class Report(Section):
-    projections: list[Literal["tsne", "umap"]] = option(
-        ["tsne", "umap"], "Maps of the embeddings: tsne, umap, both or neither."
+    projections: list[Literal["tsne", "umap", "umap-learn"]] = option(
+        ["tsne", "umap"], "Maps of the embeddings: tsne, umap, or the slower umap-learn's own."
     )
     max_points: int = option(1500, "Most epochs on a map.", ge=10)
 

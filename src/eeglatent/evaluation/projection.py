@@ -5,9 +5,10 @@ from sklearn.manifold import TSNE
 from sklearn.metrics import pairwise_distances
 from threadpoolctl import threadpool_limits
 
+from eeglatent.evaluation.umap_layout import umap_layout
 from eeglatent.terminal import quietly
 
-NAMES = {"tsne": "t-SNE", "umap": "UMAP"}
+NAMES = {"tsne": "t-SNE", "umap": "UMAP", "umap-learn": "umap-learn"}
 MIN_POINTS = 12
 
 
@@ -21,6 +22,8 @@ def project(z: np.ndarray, method: str, dimensions: int = 2) -> np.ndarray | Non
             perplexity = min(30, (len(z) - 1) / 3)
             tsne = TSNE(dimensions, perplexity=perplexity, max_iter=500, random_state=0)
             return tsne.fit_transform(z)
+        if method == "umap":
+            return umap_layout(z, dimensions)
         import umap  # it compiles for many seconds
 
         neighbours = min(15, len(z) - 1)

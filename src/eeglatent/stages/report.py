@@ -8,6 +8,6 @@ from eeglatent.terminal import say
 
 
 def run(study: Study) -> None:
-    if "umap" in study.params.report.projections:
-        say("UMAP compiles itself before the first map, which can take a minute.")
+    if "umap-learn" in study.params.report.projections:
+        say("umap-learn compiles itself before the first map, which can take a minute.")
     write_report(Results.read(study.reports), EpochStore.open(study.epochs), study.params.report)
