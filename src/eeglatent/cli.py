@@ -1,12 +1,8 @@
 """The `eeglatent` command. Each command imports what it needs, so that --help is instant."""
 
-import atexit
-import gc
-import importlib
 import os
 import sys
 from pathlib import Path
-from types import ModuleType
 from typing import Annotated
 
 import typer
@@ -214,23 +210,12 @@ def stage(name: str, arguments: Annotated[list[str] | None, Argument()] = None) 
     """Run one stage of dvc.yaml in the working folder."""
     from eeglatent.config.study import Study
     from eeglatent.stages.check import STAGES
+    from eeglatent.stages.running import run_stage
 
     if name not in (known := ["check", *STAGES]):
         raise InputError(f"There is no stage '{name}'. {suggestion(name, known)}")
     study = Study.find(Path.cwd())  # DVC chose the folder; EEGLATENT_STUDY has no say here
-    module = _import_for_good(f"eeglatent.stages.{name}")
-    getattr(module, "main", module.run)(study, *arguments or [])
-
-
-def _import_for_good(module: str) -> ModuleType:
-    """Libraries live as long as the process, and searching them for garbage costs it seconds."""
-    atexit.register(gc.freeze)
-    gc.disable()
-    try:
-        return importlib.import_module(module)
-    finally:
-        gc.freeze()
-        gc.enable()
+    run_stage(name, study, arguments or [])
 
 
 def main() -> None:

@@ -6,8 +6,11 @@ import psutil
 
 
 def this_process() -> str:
-    """A name for this process that `has_died` understands."""
-    process = psutil.Process()
+    return name_of(psutil.Process())
+
+
+def name_of(process: psutil.Process) -> str:
+    """A name that `has_died` understands."""
     return f"{socket.gethostname()} {process.pid} {process.create_time():.0f}"
 
 

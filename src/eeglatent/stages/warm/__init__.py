@@ -1,0 +1,8 @@
+"""Importing the libraries once for a whole `dvc repro`, not once for each stage.
+
+The first stage with work to do starts a server, which imports them and then only forks. A later
+stage hands it its command, folder, environment and terminal, and stands in for the fork: it passes
+signals on, and ends as the fork ends. The server ends with DVC.
+
+It holds none of the stages' own code, so a fork reads that anew.
+"""
