@@ -94,6 +94,8 @@ ELSEWHERE = {
         *("dataset.participants", "dataset.participant_labels", "events.columns"),
     ],
     "sources/test_event_sources.py": ["events.until_next"],
+    "test_bad_channels.py": ["cleaning.fast_pyprep"],
+    "test_other_caps.py": ["cleaning.interpolate_lacking"],
     "test_promotion.py": ["registry.name"],
     "test_design.py": ["split.levels"],
     "test_other_datasets.py": ["dataset.moabb_options"],

@@ -8,12 +8,14 @@ from typing import Any
 
 import mne
 
-from eeglatent.cleaning.pipeline import Quality, clean
+from eeglatent.cleaning.onto_cap import clean_onto
+from eeglatent.cleaning.pipeline import Quality
 from eeglatent.config.data import Cleaning, Dataset
 from eeglatent.errors import InputError
 from eeglatent.files import atomic
 from eeglatent.records import digest, read_record, write_record
 from eeglatent.sources.event_tables import event_table
+from eeglatent.sources.other_caps import positions_by_name
 from eeglatent.sources.reading import open_recording
 from eeglatent.sources.recording import Recording, Source
 from eeglatent.terminal import quietly
@@ -60,9 +62,9 @@ class Job:
         """Clean and store. Returns the recording's name and, if it is unusable, the reason."""
         try:
             opened = open_recording(self.source, self.dataset)
-            if self.channels:
-                opened.keep_channels(list(self.channels), "some recordings lack it")
-            recording, quality = clean(opened, self.settings, self.dataset.unit)
+            wanted = self.channels or opened.raw.ch_names
+            sites = positions_by_name(wanted, self.dataset.montage)
+            recording, quality = clean_onto(opened, wanted, sites, self.settings, self.dataset.unit)
         except InputError as error:
             return self.source.name, str(error)
         signal, record = _paths(self.folder, self.stem)

@@ -16,7 +16,7 @@ from eeglatent.sources.datasets.recognising import recognise
 #: Where a new study differs from one whose parameters lack these keys.
 NEW_STUDY: Values = {
     "dataset": {"formats": ["*"]},
-    "cleaning": {"channels": "shared", "bad_channel_tests": "adapted"},
+    "cleaning": {"channels": "shared", "interpolate_lacking": 0.25, "bad_channel_tests": "adapted"},
     "split": {"by": "auto"},
 }
 #: Their values are taken as typed, since YAML would read braces and brackets.

@@ -9,7 +9,6 @@ import pandas as pd
 from eeglatent.config.params import Params
 from eeglatent.epochs.agreeing import (
     choose_target,
-    common_channels,
     common_rate,
     lacks_events,
     stored_length,
@@ -18,6 +17,7 @@ from eeglatent.epochs.agreeing import (
 from eeglatent.epochs.cutting import common_length_s, plan_epochs
 from eeglatent.errors import InputError, listing
 from eeglatent.sources.labels import label_names, path_labels
+from eeglatent.sources.other_caps import study_channels
 from eeglatent.sources.survey import Summary
 
 
@@ -25,6 +25,7 @@ from eeglatent.sources.survey import Summary
 class Outlook:
     table: pd.DataFrame  # as epochs.parquet, without `part`
     channels: list[str]
+    uneven: list[str]  # channels that some recordings lack
     length_s: float
     labels: list[str]
     target: str | None
@@ -34,7 +35,8 @@ class Outlook:
 
     @classmethod
     def of(cls, recordings: list[Summary], params: Params) -> "Outlook":
-        channels = common_channels({r.source.name: r.channels for r in recordings})
+        own = {r.source.name: r.channels for r in recordings}
+        channels = study_channels(own, params.cleaning, params.dataset.montage)
         sfreq = params.cleaning.sfreq or common_rate({r.source.name: r.sfreq for r in recordings})
         length_s = common_length_s(recordings, params.events, params.epochs)
         stored_length(length_s, params.epochs, sfreq)
@@ -45,10 +47,12 @@ class Outlook:
         named = [] if fixed else label_names(params.events)
         named += [name for r in recordings for name in path_labels(r.source.fields)]
         labels = usable_labels(table, list(dict.fromkeys(named)))
+        counts = Counter(name for names in own.values() for name in names)
         used_s = sum(_covered(plan) / recording.sfreq for recording, plan in pairs)
         return cls(
             table.drop(columns="first_sample"),
             channels,
+            [name for name, count in counts.items() if count < len(recordings)],
             length_s,
             labels,
             choose_target(params.events.target, labels) if len(table) else None,

@@ -50,8 +50,6 @@ def tell_reading(fitting: Fitting) -> None:
         say(f"Labels from {dataset.participants}: {listing(dataset.participant_labels)}.")
     shared = [c for c in recordings[0].channels if all(c in r.channels for r in recordings)]
     say(f"Channels that all share ({len(shared)}): {listing(shared, 130)}.")
-    if lost := sorted({name for r in recordings for name in r.channels} - set(shared)):
-        say(f"Left out, since some recordings lack them: {listing(lost)}.")
     if left_out := lines_left_out(recordings):
         say(f"Left out, as no EEG: {'; '.join(left_out)}. --keep-channels NAME puts one back.")
 
@@ -63,6 +61,12 @@ def tell_warnings(fitting: Fitting) -> None:
 
 
 def tell_outlook(outlook: Outlook, params: Params) -> None:
+    for fate, is_kept in (
+        ("Interpolated where they lack", True),
+        ("Left out, as some lack them", False),
+    ):
+        if names := [name for name in outlook.uneven if (name in outlook.channels) == is_kept]:
+            say(f"{fate}: {listing(names)}.")
     kind = "fixed windows" if outlook.table.event.isna().all() else "epochs"
     length_s = params.epochs.window_s or outlook.length_s
     say(
@@ -87,8 +91,8 @@ def tell_outlook(outlook: Outlook, params: Params) -> None:
     else:
         say("There is no label, so models are ranked without one.")
     if outlook.unused:
-        names = listing((recording.source.name for recording in outlook.unused), 4)
-        warn(f"{len(outlook.unused)} recording(s) give no epoch: {names}.")
+        unused = listing((recording.source.name for recording in outlook.unused), 4)
+        warn(f"{len(outlook.unused)} recording(s) give no epoch: {unused}.")
     if outlook.share < SMALL_SHARE:
         warn(
             "Little of the signal is used. If each event starts a block, give --set "

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eeglatent.cleaning.pipeline import clean
+from eeglatent.cleaning.onto_cap import clean_onto
 from eeglatent.config.data import Cleaning, Dataset, Epoching, Events
 from eeglatent.encoder.bundle import Bundle
+from eeglatent.encoder.caps import sites_of
 from eeglatent.epochs.cutting import plan_epochs, read_epochs
 from eeglatent.errors import InputError, by_cause, listing
 from eeglatent.sources import units
-from eeglatent.sources.channels import positions_of
 from eeglatent.sources.identity import UNKNOWN, misfit
 from eeglatent.sources.labels import label_events
 from eeglatent.sources.participants import table_path, with_participants
@@ -22,6 +22,8 @@ from eeglatent.terminal import quietly, warn
 
 #: No EEG is this many times larger or smaller than usual.
 FAR = 150
+#: The column that names the channels which a recording lacked.
+INTERPOLATED = "interpolated"
 
 
 def find_recordings(path: Path, dataset: Dataset) -> list[tuple[Source, Dataset]]:
@@ -56,19 +58,14 @@ def _without_other_files(
 
 
 def _open(bundle: Bundle, source: Source, dataset: Dataset) -> Recording:
-    """The encoder's channels and no others, in its order."""
-    assert bundle.channels is not None
     dataset = dataset.replace(keep_channels=bundle.channels)
     try:
-        recording = open_recording(source, dataset)
+        return open_recording(source, dataset)
     except InputError:
-        if not dataset.markers:
+        if not (dataset.markers or dataset.channels):
             raise
-        recording = open_recording(source, dataset.replace(marker=None))  # it may have no labels
-    names = recording.raw.ch_names
-    picks = positions_of(bundle.channels, names, source.path)
-    recording.keep_channels([names[pick] for pick in picks], "the encoder does not have it")
-    return recording
+        # It may have no labels, or come from another cap.
+        return open_recording(source, dataset.replace(marker=None, channels=[]))
 
 
 def _unit(bundle: Bundle, recording: Recording, stated: str) -> str:
@@ -91,7 +88,8 @@ def cut_recording(
     epoching = Epoching.model_validate(made["epochs"])
     cleaning = Cleaning.model_validate({**made["cleaning"], "sfreq": bundle.shape.sfreq})
     recording = _open(bundle, source, dataset)
-    recording, quality = clean(recording, cleaning, _unit(bundle, recording, dataset.unit))
+    unit = _unit(bundle, recording, dataset.unit)
+    recording, quality = clean_onto(recording, bundle.channels, sites_of(bundle), cleaning, unit)
 
     fixed_windows = made["fixed_windows"]
     if not fixed_windows and label_events(recording.events, source.fields, events).empty:
@@ -108,6 +106,8 @@ def cut_recording(
         )
     for note in quality["notes"] + ([f"Dropped epochs: {dropped}."] if dropped else []):
         warn(f"{source.path}: {note}")
+    if quality["interpolated"]:
+        table[INTERPOLATED] = " ".join(quality["interpolated"])
     picks = range(len(bundle.channels))
     signals = np.array(list(read_epochs(recording, table, picks, bundle.shape.n_times)))
     return table.drop(columns="first_sample"), signals

@@ -154,7 +154,7 @@ def read_sidecar(path: Path) -> list[tuple[str, str, bool]]:
     return channels
 
 
-def place(raw: mne.io.BaseRaw, montage: str | None) -> None:
+def place(info: mne.Info, montage: str | None) -> None:
     """Give positions from the named montage; else from 10-05, unless the file's cover more."""
     if montage:
         known = mne.channels.get_builtin_montages()
@@ -163,12 +163,12 @@ def place(raw: mne.io.BaseRaw, montage: str | None) -> None:
                 f"dataset.montage: MNE has no '{montage}'. {suggestion(montage, known)}"
             )
         positions = mne.channels.make_standard_montage(montage)
-        raw.set_montage(positions, match_case=False, on_missing="ignore")
+        info.set_montage(positions, match_case=False, on_missing="ignore")
         return
-    count = sum(name.lower() in _spellings() for name in raw.ch_names)
+    count = sum(name.lower() in _spellings() for name in info.ch_names)
     # In caps numbered A1 to H16, some names are in the 10-05 system by accident.
-    if count > len(raw.ch_names) / 2 and count >= len(placed(raw.info)):
-        raw.set_montage(standard_montage(), on_missing="ignore")
+    if count > len(info.ch_names) / 2 and count >= len(placed(info)):
+        info.set_montage(standard_montage(), on_missing="ignore")
 
 
 def placed(info: mne.Info) -> list[str]:

@@ -88,7 +88,7 @@ def keep_eeg(contents: Contents, origin: Path, dataset: Dataset, left_out: dict[
     elif contents.is_unnamed:
         contents.notes.append("The channels have no names. Give them with dataset.channels.")
     raw.rename_channels(dict(zip(raw.ch_names, standard_names(names, origin), strict=True)))
-    place(raw, dataset.montage)
+    place(raw.info, dataset.montage)
 
 
 def _chosen(contents: Contents, dataset: Dataset) -> list[str]:

@@ -1,12 +1,13 @@
 """Clean the recordings whose content, settings or cleaning code have changed."""
 
 from eeglatent.cleaning.cache import Job, write_index
+from eeglatent.config.params import Params
 from eeglatent.config.study import Study
 from eeglatent.errors import InputError, by_cause, listing, raise_together
 from eeglatent.parallel import WorkerDiedError, run_each, workers_that_fit
 from eeglatent.records import digest
-from eeglatent.sources.channels import common_channels
 from eeglatent.sources.manifest import Manifest, read_manifest
+from eeglatent.sources.other_caps import study_channels
 from eeglatent.stages.fingerprints import code_fingerprint
 from eeglatent.terminal import say, track, warn
 
@@ -17,7 +18,7 @@ BASE_BYTES, BYTES_PER_VALUE = 0.6e9, 32
 def run(study: Study) -> None:
     params, manifest = study.params, read_manifest(study.raw)
     code = code_fingerprint("cleaning.cache")
-    shared = _shared_channels(manifest) if params.cleaning.channels == "shared" else ()
+    shared = _shared_channels(manifest, params) if params.cleaning.channels == "shared" else ()
     jobs = [
         Job(
             source,
@@ -55,10 +56,10 @@ def run(study: Study) -> None:
     write_index(study.clean, done, manifest.skipped + sorted(problems.values()), manifest.started)
 
 
-def _shared_channels(manifest: Manifest) -> tuple[str, ...]:
+def _shared_channels(manifest: Manifest, params: Params) -> tuple[str, ...]:
     if not all(manifest.channels.values()):
         return ()
-    shared = common_channels(manifest.channels)
+    shared = study_channels(manifest.channels, params.cleaning, params.dataset.montage)
     if lost := sorted({name for own in manifest.channels.values() for name in own} - set(shared)):
         warn(f"Left out, since some recordings lack them: {listing(lost)}.")
     return tuple(shared)
