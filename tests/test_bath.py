@@ -23,7 +23,7 @@ def tree(real_eeg, tmp_path):
 def test_the_whole_dataset_is_counted(tree, cli):
     root, files = tree
     write_sparse(root, files)
-    status, output, _ = cli("inspect", root, "--dataset", "bath", "--json")
+    status, output, _ = cli("inspect", root, "--json")
     recordings = json.loads(output)["recordings"]
     states = Counter()
     for recording in recordings:

@@ -11,10 +11,10 @@ from openneuro._glob import glob_filter
 from studies import make_study, read_all, run_stages, store_of
 
 from eeglatent import InputError
-from eeglatent.config.presets import read_description
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import import_extra
 from eeglatent.sources.datasets.mindbigdata import CHANNELS
+from eeglatent.sources.datasets.recognising import recognise
 
 
 def test_bids(tmp_path):
@@ -50,7 +50,8 @@ def test_mindbigdata_leaves_the_pixels_out(tmp_path, layout):
     before, stamp = pd.DataFrame({"set": ["TRAIN"] * 4, "origin": 5}), pd.Series([1.6e9] * 4)
     parts = [before, label, pixels, stamp, signal] if is_original else [label, pixels, signal]
     pd.concat(parts, axis=1).to_csv(tmp_path / layout, index=False, header=not is_original)
-    described = read_description("mindbigdata")
+    name, described = recognise(tmp_path)
+    assert name == "mindbigdata"
     recordings = read_all(tmp_path, **described["dataset"])
     store = store_of(tmp_path, recordings, events=described["events"], cleaning={"sfreq": None})
     assert list(store.table.digit) == ["black", "7", "black", "0"]

@@ -160,6 +160,10 @@ def write_nicolet(path):
     rows += ["conversion_factor=0.1", "num_channels=4", f"elec_names=[{','.join(NAMES)}]"]
     path.with_suffix(".head").write_text("\n".join(rows) + "\n", encoding="ascii")
     (10 * microvolts()).round().T.astype("<i2").tofile(path)
+    write_events_beside(path)
+
+
+def write_events_beside(path):
     events = "".join(f"{onset}\t{name}\n" for onset, name in EVENTS)
     path.with_name(f"{path.stem}_events.tsv").write_text(
         f"onset\tvalue\n{events}", encoding="ascii"
@@ -227,7 +231,17 @@ def write_spaced_text(path):
     np.savetxt(path, rows, "%12.6f", header=" ".join(["time", *NAMES, "trigger"]), comments="")
 
 
+def write_wide_table(path):
+    rows = [
+        ",".join([name, *map(str, values.round(2))])
+        for name, values in zip(NAMES, microvolts(), strict=True)
+    ]
+    path.write_text("\n".join(rows), encoding="ascii")
+    write_events_beside(path)
+
+
 FORMATS = {
+    "wide.csv": write_wide_table,
     "a.raw": write_egi,
     "a.EEG": write_nihon_kohden,
     "a.cdt": write_curry,

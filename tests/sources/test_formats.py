@@ -29,7 +29,9 @@ def assert_pulses_start_the_epochs(folder, recording, count=4, **sections):
 def test_epochs_start_at_the_pulse(tmp_path, name):
     (folder := tmp_path / "día 1 [ok]").mkdir()
     vendors.FORMATS[name](folder / name)
-    store = assert_pulses_start_the_epochs(tmp_path, read_one(folder, channels=NAMES))
+    store = assert_pulses_start_the_epochs(
+        tmp_path, read_one(folder, channels=NAMES, sfreq=SFREQ if "wide" in name else None)
+    )
     assert (store.channels, store.sfreq) == (NAMES, SFREQ)
 
 

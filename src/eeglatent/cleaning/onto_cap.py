@@ -17,7 +17,7 @@ from eeglatent.terminal import quietly
 def clean_onto(
     recording: Recording, wanted: Sequence[str], sites: Positions, settings: Cleaning, unit: str
 ) -> tuple[Recording, Quality]:
-    """As `clean`, with the wanted channels in their order. Others count only to make up for some."""
+    """As `clean`, with the wanted channels in their order. Others only make up for some."""
     path = recording.source.path
     projection = Projection.of(recording.raw.info, wanted, sites, path)
     recording.keep_channels(projection.sources, "not among the study's channels")

@@ -7,6 +7,7 @@ from pathlib import Path
 from eeglatent.errors import InputError, listing, suggestion
 from eeglatent.files import visible_files
 from eeglatent.sources.formats import FORMATS, SUFFIXES, Format, formats_of, hypnogram
+from eeglatent.sources.formats.checks import beside, listing_folders_once, siblings
 from eeglatent.sources.formats.signal_tables import looks_like_signal
 from eeglatent.sources.identity import usual_fields
 from eeglatent.sources.recording import Source
@@ -16,7 +17,7 @@ COPIES, NOT_DATA = {"derivatives", "sourcedata"}, {"code", "stimuli", "phenotype
 #: Without a reader here, or parts of a recording whose header is absent.
 RECORDING_LIKE = re.compile(
     r".*\.(xdfz?|mff|eeg|fdt|dat|data|cdt|raw|trc|e|nwb|h5|hdf5|acq|mefd|rec|nedf|easy|ns\d|ncs"
-    r"|smrx?|poly5|vmrk|ahdr|pkl|pickle|parquet|xlsx?|(edf|bdf|xdf|csv)\.(gz|zip))",
+    r"|smrx?|poly5|vmrk|ahdr|pkl|pickle|parquet|(edf|bdf|xdf|csv)\.(gz|zip))",
     re.IGNORECASE,
 )
 
@@ -28,6 +29,7 @@ _NO_RECORDING = re.compile(
 )
 
 
+@listing_folders_once()
 def find_files(path: Path, wildcards: list[str], notes: list[str]) -> list[Source]:
     """`wildcards` choose among the formats by name."""
     root, allowed = path if _is_folder(path) else path.parent, _allowed(wildcards)
@@ -40,7 +42,7 @@ def find_files(path: Path, wildcards: list[str], notes: list[str]) -> list[Sourc
         notes.append(
             f"Passed over, as dataset.formats lacks their format: {_names(unasked, root)}."
         )
-    tables = [f for f, row in found.items() if row.name == "table" and not looks_like_signal(f)]
+    tables = {f for f, row in found.items() if row.name == "table" and not looks_like_signal(f)}
     if 0 < len(tables) < len(found):
         found = {file: row for file, row in found.items() if file not in tables}
 
@@ -57,8 +59,13 @@ def find_files(path: Path, wildcards: list[str], notes: list[str]) -> list[Sourc
             f"Passed over, though they may be recordings: {_names(unread, root)}. They are "
             "damaged, lack their header, or have no reader here; export them as EDF."
         )
-    if tables := [file for file in unclaimed if file in tables]:
-        notes.append(f"Not read as recordings, as they hold no signal: {_names(tables, root)}.")
+    if sheets := [file for file in unclaimed if file.suffix.lower() in {".xls", ".xlsx", ".ods"}]:
+        notes.append(
+            f"Spreadsheets are not read: {_names(sheets, root)}. If one holds labels or a "
+            "recording, save it as CSV."
+        )
+    if wordy := [file for file in unclaimed if file in tables]:
+        notes.append(f"Not read as recordings, as they hold no signal: {_names(wordy, root)}.")
     return [Source.at(root, f, parts, **usual_fields(f, root)) for f, parts in companions.items()]
 
 
@@ -130,11 +137,10 @@ def _sidecars(file: Path) -> list[Path]:
     base = re.sub(r"[-_](raw|eeg)$", "", stem)
     endings = ("_events.tsv", "_events.csv", "-eve.fif", "_eve.fif", "_channels.tsv")
     names = [start + ending for start in (stem, base) for ending in endings]
-    siblings = {sibling.name.lower(): sibling for sibling in file.parent.iterdir()}
-    if "events.tsv" in siblings:
-        others = [f for f in siblings.values() if f != file and _may_be_one(f) and formats_of(f)]
-        names += [] if others else ["events.tsv"]
-    return [siblings[name.lower()] for name in names if name.lower() in siblings]
+    if beside(file, ["events.tsv"]):
+        others = (f for f in siblings(file).values() if f != file and _may_be_one(f))
+        names += [] if any(map(formats_of, others)) else ["events.tsv"]
+    return beside(file, names)
 
 
 def _names(files: list[Path], root: Path) -> str:

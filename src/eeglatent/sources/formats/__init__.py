@@ -21,6 +21,7 @@ from eeglatent.sources.formats import (
     openbci,
     persyst,
     signal_tables,
+    wide_tables,
     xdf,
 )
 from eeglatent.sources.recording import Source
@@ -56,6 +57,13 @@ FORMATS = (
     Format("persyst", (".lay",), persyst.read, persyst.parts),
     Format("nicolet", (".data",), nicolet.read, nicolet.parts, nicolet.recognises),
     Format("openbci", (".txt", ".csv"), openbci.read, recognises=openbci.recognises),
+    Format(
+        "wide-table",
+        (".csv", ".tsv", ".txt"),
+        wide_tables.read,
+        recognises=wide_tables.recognises,
+        is_general=True,
+    ),
     Format("table", (".csv", ".tsv"), signal_tables.read, is_general=True),
     Format(
         "text", (".txt",), signal_tables.read, recognises=signal_tables.is_text, is_general=True

@@ -2,7 +2,9 @@
 
 import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import mne
@@ -15,6 +17,7 @@ MAX_WHOLE_BYTES = 4e9
 _SIGNS_OF_A_CUT = re.compile(
     r"Invalid tag|tag directory missing|annotation.s. that were outside|t match actual data"
 )
+_listings: ContextVar[dict[Path, dict[str, Path]]] = ContextVar("listings")
 
 
 def cut_off(path: Path) -> InputError:
@@ -58,7 +61,34 @@ def first_bytes(path: Path, count: int) -> bytes:
         return b""
 
 
+@contextmanager
+def listing_folders_once() -> Iterator[None]:
+    """Else each of a folder's thousand recordings would list it anew."""
+    token = _listings.set({})
+    try:
+        yield
+    finally:
+        _listings.reset(token)
+
+
+def siblings(path: Path) -> dict[str, Path]:
+    """What lies in the folder of `path`, in order, by its name in lower case."""
+    known = _listings.get({})
+    if path.parent not in known:
+        files = sorted(path.parent.iterdir(), key=lambda file: file.name)
+        known[path.parent] = {file.name.lower(): file for file in files}
+    return known[path.parent]
+
+
 def beside(path: Path, names: Iterable[str]) -> list[Path]:
-    """The files of these names, in any letter case, that lie beside `path`."""
-    wanted = {name.lower() for name in names}
-    return sorted(file for file in path.parent.iterdir() if file.name.lower() in wanted)
+    """The files of these names that lie beside `path`: so spelt, or else in any letter case."""
+    found = ((path.parent / name, siblings(path).get(name.lower())) for name in names)
+    return [
+        own if own.name != other.name and _is_spelt_so(own) else other
+        for own, other in found
+        if other
+    ]
+
+
+def _is_spelt_so(path: Path) -> bool:
+    return path.exists() and not path.samefile(siblings(path)[path.name.lower()])

@@ -9,7 +9,7 @@ import pymatreader
 from eeglatent.config.data import Dataset
 from eeglatent.errors import InputError
 from eeglatent.sources.contents import Contents
-from eeglatent.sources.formats.checks import check_whole_size
+from eeglatent.sources.formats.checks import beside, check_whole_size, siblings
 from eeglatent.sources.formats.stacking import from_epochs
 from eeglatent.sources.recording import Source
 from eeglatent.sources.tables import event_name
@@ -20,7 +20,8 @@ def parts(path: Path) -> list[Path]:
     if own.exists() or own.is_symlink():
         return [own]
     # A renamed header still points at the old name.
-    return [f for f in sorted(path.parent.glob("*.fdt")) if not f.with_suffix(".set").exists()]
+    samples = (file for name, file in siblings(path).items() if name.endswith(".fdt"))
+    return [file for file in samples if not beside(file, [f"{file.stem}.set"])]
 
 
 def read(source: Source, dataset: Dataset) -> Contents:

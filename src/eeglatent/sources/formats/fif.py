@@ -7,7 +7,7 @@ import mne
 
 from eeglatent.config.data import Dataset
 from eeglatent.sources.contents import Contents
-from eeglatent.sources.formats.checks import check_whole_size, heeding_warnings
+from eeglatent.sources.formats.checks import check_whole_size, heeding_warnings, siblings
 from eeglatent.sources.formats.stacking import from_epochs
 from eeglatent.sources.recording import Source
 
@@ -15,7 +15,9 @@ from eeglatent.sources.recording import Source
 def parts(path: Path) -> list[Path]:
     stem = re.sub(r"(?<=_split\\-)\d+", r"\\d+", re.escape(path.stem))
     part = re.compile(rf"{stem}(-\d+)?\.fif")
-    return [f for f in sorted(path.parent.iterdir()) if f != path and part.fullmatch(f.name)]
+    start = path.stem.lower().partition("_split-")[0]
+    near = (file for name, file in siblings(path).items() if name.startswith(start))
+    return [file for file in near if file != path and part.fullmatch(file.name)]
 
 
 def read(source: Source, dataset: Dataset) -> Contents:
