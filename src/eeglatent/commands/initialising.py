@@ -87,6 +87,9 @@ def study_params(
         by_key = {key: value for key, value in by_key.items() if not key.startswith(GUESSED_WITH)}
         params = combined(fitting.values)
         _tell(fitting, params)
+        if params.dataset.name in {"files", "bids"}:
+            name = Path(params.dataset.path or "").name or params.dataset.name
+            params = params.replace(dataset=params.dataset.replace(name=name).plain())
     in_full = {name: architecture(name, values).plain() for name, values in params.models.items()}
     return params.replace(models=in_full)
 

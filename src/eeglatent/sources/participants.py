@@ -97,6 +97,11 @@ def with_participants(sources: list[Source], dataset: Dataset, notes: list[str])
     return [dataclasses.replace(s, fields=f) for s, f in zip(sources, fields, strict=True)]
 
 
+def without_mention_of(name: str, notes: list[str]) -> list[str]:
+    """That the table of participants is no recording is no news."""
+    return [note for note in notes if not note.endswith(f": {name}.")]
+
+
 def plain_id(text: str) -> str:
     """One spelling for `sub-010`, `Subject 10`, `S10` and `10.0`."""
     bare = re.sub(r"[\W_]", "", event_name(text).lower())

@@ -18,7 +18,7 @@ from eeglatent.sources.formats.stacking import check_width
 from eeglatent.sources.identity import identified
 from eeglatent.sources.lines import judge_lines, keep_eeg
 from eeglatent.sources.missing import mark_missing
-from eeglatent.sources.participants import with_participants
+from eeglatent.sources.participants import table_path, with_participants, without_mention_of
 from eeglatent.sources.recording import Recording, Source, same_id
 from eeglatent.terminal import quietly
 
@@ -55,10 +55,12 @@ def find_sources(path: Path, dataset: Dataset, notes: list[str]) -> list[Source]
 def select_sources(path: Path, dataset: Dataset, notes: list[str]) -> list[Source]:
     """The recordings that the description asks for, with the labels of its participants."""
     found = find_sources(path, dataset, notes)
+    table = table_path(found[0].root, dataset)
     chosen = [
         source
         for source in found
-        if _matches(source.name, dataset.include)
+        if source.path != table
+        and _matches(source.name, dataset.include)
         and not _matches(source.name, dataset.exclude)
         and (
             not dataset.subjects
@@ -71,6 +73,8 @@ def select_sources(path: Path, dataset: Dataset, notes: list[str]) -> list[Sourc
             f"dataset.include {dataset.include}, exclude {dataset.exclude} and subjects "
             f"{dataset.subjects}. Change those, or choose another --dataset."
         )
+    if table:
+        notes[:] = without_mention_of(table.relative_to(found[0].root).as_posix(), notes)
     return with_participants(chosen, dataset, notes)
 
 

@@ -20,7 +20,12 @@ from eeglatent.sources.channels import named_among
 from eeglatent.sources.formats.arrays import UNLABELLED
 from eeglatent.sources.identity import identified
 from eeglatent.sources.labels import label_name, label_names, path_labels
-from eeglatent.sources.participants import Participants, table_path, with_participants
+from eeglatent.sources.participants import (
+    Participants,
+    table_path,
+    with_participants,
+    without_mention_of,
+)
 from eeglatent.sources.reading import find_sources
 from eeglatent.sources.recording import Source
 from eeglatent.sources.survey import Survey, survey
@@ -187,9 +192,7 @@ class Fitting:
             name = table.path.relative_to(root).as_posix()
             self._guess("dataset", participants=name, participant_labels=columns)
             self._replace_sources(with_participants(self._sources, self.params.dataset, self.notes))
-            self.found.notes = [
-                note for note in self.found.notes if not note.endswith(f": {name}.")
-            ]
+            self.found.notes = without_mention_of(name, self.found.notes)
 
     def _guess_signal(self) -> None:
         recordings, dataset = self.found.recordings, self.params.dataset
