@@ -58,7 +58,7 @@ events:
 # What is done to each recording, in this order.
 cleaning:
   channels: shared              # Clean each recording's own channels, or only the shared ones, which the study keeps.
-  interpolate_lacking: 0.0      # With shared channels: one that up to this share of recordings lack is interpolated.
+  interpolate_lacking: 0.25     # With shared channels: one that up to this share of recordings lack is interpolated.
   sfreq: 128.0                  # Resample to this rate; null keeps the rate.
   resampler: polyphase          # polyphase, a piece at a time; or MNE's fft, which loads the whole recording.
   notch_hz: 50.0                # Mains frequency; null for no notch.
@@ -176,6 +176,26 @@ models:
     evoked_weight: 8.0
     balance: 0.5
     covariance_weight: 0.5
+  classical-spectrum:
+    training: {}
+    adapt_by: auto
+    components: 256
+  classical-waveform:
+    training: {}
+    adapt_by: auto
+    components: 256
+  classical-tangent:
+    training: {}
+    adapt_by: auto
+    components: 256
+  classical-bands:
+    training: {}
+    adapt_by: auto
+    components: 256
+  classical-lines:
+    training: {}
+    adapt_by: auto
+    components: 256
 
 # Training, unless a model's `training` overrides it.
 training:

@@ -6,7 +6,7 @@ import os
 import platform
 
 DEFAULT = ["steps", "feeding", "evaluation", "waiting", "cleaning"]
-ON_REQUEST = ["compiling", "concept_strength", "calibration"]
+ON_REQUEST = ["compiling", "concept_strength", "calibration", "quality"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -128,7 +128,7 @@ def test_a_planted_effect_is_found_and_every_control_stands_beside_it(assessed):
     pooled = tables["probes"].query("label == 'concept' and protocol == 'pooled'")
     classical = [
         p + name for p in ("", "aligned ") for name in ("spectrum", "waveform", "tangent space")
-    ]
+    ] + ["aligned band tangents", "aligned lines"]
     assert set(pooled.features) == {
         "a-cae",
         "concord",

@@ -1,6 +1,5 @@
 """An encoder's own cap, and epochs from another brought onto it."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,8 @@ def sites_of(bundle: Bundle) -> Positions:
     return made.get("positions") or positions_by_name(bundle.channels or [], montage)
 
 
-def onto_cap(epochs: Any, bundle: Bundle) -> np.ndarray:
-    """The encoder's channels of mne.Epochs. Those that lack are interpolated."""
+def onto_cap(epochs: Any, bundle: Bundle) -> tuple[np.ndarray, str]:
+    """The encoder's channels of mne.Epochs. And a sentence on those that were interpolated."""
     assert bundle.channels is not None
     names, sites = epochs.ch_names, sites_of(bundle)
     kinds = dict(zip(names, epochs.get_channel_types(), strict=True))
@@ -32,5 +31,4 @@ def onto_cap(epochs: Any, bundle: Bundle) -> np.ndarray:
     made = bundle.preparation
     if made and is_averaged(bundle.channels, Cleaning.model_validate(made["cleaning"])):
         signals -= signals[:, [name in sites for name in bundle.channels]].mean(1, keepdims=True)
-    warnings.warn(projection.note, stacklevel=4)
-    return signals
+    return signals, projection.note

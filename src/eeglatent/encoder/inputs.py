@@ -66,10 +66,26 @@ def as_codes(values: Any, count: int, name: str) -> tuple[np.ndarray, np.ndarray
     return codes, distinct
 
 
+def _on_its_cap(epochs: Any, bundle: Bundle) -> np.ndarray:
+    from eeglatent.encoder.caps import onto_cap  # MNE is slow to import
+    from eeglatent.sources.channels import named_among
+
+    wanted, sfreq = bundle.channels, bundle.shape.sfreq
+    if wanted is None or len(named_among(wanted, epochs.ch_names)) == len(wanted):
+        return from_mne(epochs, wanted, sfreq)[0]
+    with quietly("mne"):
+        epochs = epochs.copy().load_data()
+        if not np.isclose(epochs.info["sfreq"], sfreq):
+            epochs.resample(sfreq)
+        signals, note = onto_cap(epochs, bundle)
+    warnings.warn(note, stacklevel=4)
+    return signals
+
+
 def for_bundle(x: Any, bundle: Bundle, any_scale: bool = False) -> np.ndarray:
     """`x` as an array that the bundle's network takes."""
     shape = bundle.shape
-    signals = as_signals(from_mne(x, bundle.channels, shape.sfreq)[0] if is_mne_epochs(x) else x)
+    signals = as_signals(_on_its_cap(x, bundle) if is_mne_epochs(x) else x)
     if signals.shape[1] != shape.n_channels:
         raise InputError(
             f"The encoder takes {shape.n_channels} channels, and the epochs have "

@@ -10,7 +10,7 @@ import pandas as pd
 from eeglatent.config.data import Dataset
 from eeglatent.encoder.adaptation import adaptation_groups, embed_groups
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.encoder.raw_epochs import cut_recording, find_recordings
+from eeglatent.encoder.raw_epochs import INTERPOLATED, cut_recording, find_recordings
 from eeglatent.encoder.tables import embedding_table
 from eeglatent.epochs.design import STUDY
 from eeglatent.errors import InputError, listing
@@ -36,11 +36,11 @@ def embed_paths(bundle: Bundle, paths: list[Path], verbose: bool = False) -> pd.
             f"{listing(alone, 3)}: this encoder centres each {unit}, which erases what holds for "
             f"all of a lone recording, such as its condition. Embed a {unit}'s files together."
         )
-    namesakes, tables = Counter(source.name for source, _ in found), []
+    namesakes, metadata, embeddings = Counter(source.name for source, _ in found), [], []
     with progress_bar(verbose) as bar:
         row = bar.add_task("Embedding", total=len(found))
         for group in np.unique(groups):
-            metadata, pieces = [], []
+            pieces = []
             for source, reader in itertools.compress(found, groups == group):
                 table, epochs = cut_recording(bundle, source, reader)
                 name = source.name if namesakes[source.name] == 1 else str(source.path)
@@ -49,5 +49,6 @@ def embed_paths(bundle: Bundle, paths: list[Path], verbose: bool = False) -> pd.
                 bar.advance(row)
             signals = np.concatenate(pieces)
             z = embed_groups(bundle, signals, np.zeros(len(signals), dtype=int))
-            tables.append(embedding_table(pd.concat(metadata), z))
-    return pd.concat(tables, ignore_index=True)
+            embeddings.append(z)
+    table = pd.concat(metadata, ignore_index=True).fillna({INTERPOLATED: ""})
+    return embedding_table(table, np.concatenate(embeddings))

@@ -24,6 +24,7 @@ from eeglatent.epochs.planning import plan_design
 from eeglatent.epochs.store import write_store
 from eeglatent.errors import InputError
 from eeglatent.sources.labels import label_names, path_labels
+from eeglatent.sources.other_caps import positions_by_name
 from eeglatent.sources.recording import Recording
 from eeglatent.terminal import quietly, track
 
@@ -84,6 +85,7 @@ def prepare(
             origin={
                 **{key: index[key] for key in ("dataset", "cleaning", "skipped")},
                 **sections,
+                **_positions(cleaned, channels),
                 "length_s": length_s,
                 "fixed_windows": fixed_windows,
             },
@@ -92,6 +94,13 @@ def prepare(
                 for (recording, quality), (plan, drops) in zip(cleaned, plans, strict=True)
             },
         )
+
+
+def _positions(cleaned: list[tuple[Recording, Any]], channels: list[str]) -> dict[str, Any]:
+    """For embedding other caps. Stored only where the channels' names do not tell them."""
+    known = {name: at for _, quality in cleaned for name, at in quality["positions"].items()}
+    found = {name: known[name] for name in channels if name in known}
+    return {"positions": found} if len(found) > len(positions_by_name(channels)) else {}
 
 
 def _check_size(folder: Path, shape: tuple[int, int, int], settings: Epoching) -> None:

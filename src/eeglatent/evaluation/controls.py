@@ -9,16 +9,27 @@ from pyriemann.tangentspace import TangentSpace
 from scipy.signal import welch
 from sklearn.decomposition import PCA
 
-from eeglatent.epochs.alignment import GroupAlignment, centre_by_group
+from eeglatent.config.learning import Training
+from eeglatent.encoder.bundle import Bundle
+from eeglatent.encoder.fitting import TrainingData, fit_bundle
 from eeglatent.epochs.batches import Examples
 from eeglatent.epochs.rows import evenly
 from eeglatent.epochs.splitting import TRAIN
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import regions
+from eeglatent.models import architecture
 
 #: Wider features are reduced to `COMPONENTS` principal components of at most `FIT_ROWS` epochs.
 MAX_WIDTH, COMPONENTS, FIT_ROWS = 512, 256, 2000
 WAVEFORM_HZ = 32
+#: The classical models, with their names as controls.
+ALIGNED = {
+    "classical-spectrum": "aligned spectrum",
+    "classical-waveform": "aligned waveform",
+    "classical-tangent": "aligned tangent space",
+    "classical-bands": "aligned band tangents",
+    "classical-lines": "aligned lines",
+}
 
 Feature = Callable[[np.ndarray], np.ndarray]
 
@@ -58,26 +69,32 @@ def feature_maps(store: EpochStore, examples: Examples) -> dict[str, Feature]:
 
 
 def classical_features(store: EpochStore) -> Iterator[tuple[str, str, np.ndarray]]:
-    """Name, kind and standardised features, for each classical control."""
+    """Name, kind and standardised features, for each control that adapts to nothing."""
     rows, train = np.arange(len(store.table)), store.rows(TRAIN)
-    units = store.design.groups(store.design.adapts_by)
     plain = Examples(store.signals, rows, lambda x, _: store.scaler(x))
-    aligned = Examples(store.signals, rows, GroupAlignment.fit(store.signals, units, rows, train))
     features = feature_maps(store, plain)
     for name, feature in features.items():
-        yield name, "classical", _reduced(feature, plain, train, None)
-    for name, feature in feature_maps(store, aligned).items():
-        yield f"aligned {name}", "classical", _reduced(feature, aligned, train, units)
+        yield name, "classical", _reduced(feature, plain, train)
     if near_eyes := regions.picks(store.channels, regions.NEAR_EYES):
         frontal = Examples(store.signals, rows, lambda x, _: store.scaler(x)[:, near_eyes])
         for name in ("spectrum", "waveform"):
-            yield f"frontal {name}", "frontal", _reduced(features[name], frontal, train, None)
+            yield f"frontal {name}", "frontal", _reduced(features[name], frontal, train)
 
 
-def _reduced(
-    feature: Feature, examples: Examples, train: np.ndarray, groups: np.ndarray | None
-) -> np.ndarray:
-    """Standardised, at most MAX_WIDTH wide, and centred by group if there are `groups`."""
+def aligned_bundle(model: str, store: EpochStore) -> Bundle:
+    """One of ALIGNED as the study would train it, for a study that does not list it."""
+    settings, training = architecture(model), Training(device="cpu")
+    return fit_bundle(model, settings, training, TrainingData.of(store, settings, training))
+
+
+def is_aligned_control(name: str, bundle: Bundle, store: EpochStore) -> bool:
+    """Whether a model of the study is that control, which then needs no scoring of its own."""
+    usual = name in ALIGNED and architecture(name).adapting_by(store.design.adapts_by)
+    return bundle.settings == usual and bundle.training["max_epochs"] > 0
+
+
+def _reduced(feature: Feature, examples: Examples, train: np.ndarray) -> np.ndarray:
+    """Standardised, and at most MAX_WIDTH wide."""
 
     def batches(rows: np.ndarray) -> Iterator[np.ndarray]:
         return map(feature, Examples(examples.signals, rows, examples.scale).scaled())
@@ -85,8 +102,6 @@ def _reduced(
     fit_rows = evenly(train, FIT_ROWS)
     sample = np.concatenate(list(batches(fit_rows)))
     mean, residual = sample.mean(axis=0), sample - sample.mean(axis=0)
-    if groups is not None:
-        residual = centre_by_group(sample, groups[fit_rows], np.arange(len(sample)))
     spread = residual.std(axis=0)
     spread = np.where(spread > 1e-6 * spread.max(), spread, np.inf)
     axes = None
@@ -100,5 +115,4 @@ def _reduced(
 
     rest = np.setdiff1d(examples.rows, fit_rows)
     z = np.concatenate([project(sample), *map(project, batches(rest))])
-    z = z[np.argsort(np.r_[fit_rows, rest])].astype(np.float32)
-    return z if groups is None else centre_by_group(z, groups, train)
+    return z[np.argsort(np.r_[fit_rows, rest])].astype(np.float32)

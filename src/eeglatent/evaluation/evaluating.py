@@ -2,7 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,11 @@ from eeglatent.evaluation.analyses.running import model_analyses, study_analyses
 from eeglatent.evaluation.clustering import clustering_table
 from eeglatent.evaluation.confounds import confound_scores
 from eeglatent.evaluation.embedding import embed_cut, embed_store, untrained
+from eeglatent.evaluation.few_labels import few_label_scores
 from eeglatent.evaluation.intervals import Estimate
 from eeglatent.evaluation.masking import masking_table
 from eeglatent.evaluation.probe import standardise
-from eeglatent.evaluation.protocols import development_rows
+from eeglatent.evaluation.protocols import POOLED, development_rows
 from eeglatent.evaluation.questions import BY_TRIAL, Exam, set_exam
 from eeglatent.evaluation.reconstruction import reconstruction_table, traces
 from eeglatent.evaluation.scoring import Score, score_features
@@ -66,9 +68,7 @@ def evaluate(
     exam = findings.exam
     has_target = store.target in exam.labels
     if exam.labels.keys() & set(store.labels):
-        for name, kind, z in track(controls.classical_features(store), "Controls"):
-            findings.scores += score_features(z, name, kind, exam, None, name.startswith("aligned"))
-        findings.scores += confound_scores(exam)
+        _evaluate_controls(bundles, store, findings)
     if not has_target:
         findings.consistency["classical"] = dict(consistency.of_classical(store))
     rivals = sum(not bundle.settings.uses_labels for bundle in bundles.values())
@@ -84,8 +84,11 @@ def evaluate(
             own = consistency.of_encoder(bundle, store, tries=max(tries, rivals))
             findings.selection[name], findings.consistency["encoder"][name] = own.accuracy, own
             findings.consistency[TEST][name] = consistency.of_encoder(bundle, store, TEST)
-            blank = untrained(bundle, store)
-            findings.consistency["untrained"][name] = consistency.of_encoder(blank, store)
+            if bundle.settings.is_classical:
+                findings.consistency["classical"][controls.ALIGNED[bundle.model]] = own
+            else:
+                blank = untrained(bundle, store)
+                findings.consistency["untrained"][name] = consistency.of_encoder(blank, store)
     order = ranked(bundles, findings.selection)
     if has_target and settings.masking != "none":
         for name in track(order[:1] if settings.masking == "best" else order, "Masking"):
@@ -98,6 +101,31 @@ def evaluate(
     for title, table in study_analyses(list(bundles.values()), store, target, settings):
         findings.add(title, table)
     return findings
+
+
+def _evaluate_controls(bundles: dict[str, Bundle], store: EpochStore, findings: Findings) -> None:
+    """All but those that are models of the study, whose scores count twice."""
+    listed = {
+        name for name, own in bundles.items() if controls.is_aligned_control(name, own, store)
+    }
+    aligned = (
+        (name, "classical", embed_store(controls.aligned_bundle(model, store), store))
+        for model, name in controls.ALIGNED.items()
+        if model not in listed
+    )
+    for name, kind, z in track(chain(controls.classical_features(store), aligned), "Controls"):
+        adapted = name in controls.ALIGNED.values()
+        standard = standardise(z, store.rows(TRAIN)) if adapted else z
+        findings.scores += score_features(standard, name, kind, findings.exam, None, adapted)
+        if kind == "classical":
+            findings.add("few_labels", _few_labels(z, findings.exam), features=name, kind=kind)
+    findings.scores += confound_scores(findings.exam)
+
+
+def _few_labels(z: np.ndarray, exam: Exam) -> pd.DataFrame:
+    if (target := exam.labels.get(exam.store.target or "")) is None:
+        return pd.DataFrame()
+    return few_label_scores(z, target.y, target.folds[POOLED], exam.settings.seed)
 
 
 def _evaluate_model(
@@ -119,6 +147,12 @@ def _evaluate_model(
         standard, swept = standardise(z, store.rows(TRAIN)), tries if kind == "encoder" else 1
         scores = score_features(standard, name, kind, exam, only, adapted, swept)
         findings.scores += scores
+        few = pd.DataFrame() if uses_labels or kind == "cut" else _few_labels(z, exam)
+        findings.add("few_labels", few, features=name, kind=kind)
+        if kind == "encoder" and controls.is_aligned_control(name, bundle, store):
+            control = controls.ALIGNED[name]
+            findings.scores += [replace(s, features=control, kind="classical") for s in scores]
+            findings.add("few_labels", few, features=control, kind="classical")
         table = clustering_table(
             z[clustered], store.table.iloc[clustered], store.labels, settings.seed
         )
@@ -137,6 +171,7 @@ def _evaluate_model(
 
 def _variants(bundle: Bundle, store: EpochStore) -> Iterator[tuple[str, np.ndarray]]:
     yield "encoder", embed_store(bundle, store)
-    yield "untrained", embed_store(untrained(bundle, store), store)
+    if not bundle.settings.is_classical:  # which learns nothing
+        yield "untrained", embed_store(untrained(bundle, store), store)
     if store.is_padded:
         yield "cut", embed_cut(bundle, store)

@@ -39,6 +39,7 @@ def summarise(
             "model": bundle.model,
             "bundle_id": bundle.id,
             "uses_labels": bundle.settings.uses_labels,
+            "is_classical": bundle.settings.is_classical,
             "adapts_by": bundle.settings.adapts_by,
             "score": findings.selection[name],
             "score_name": score_name,
@@ -47,6 +48,7 @@ def summarise(
             "contest": digest(question, score_name),
             **_beside_controls(evidence, name, target or "", protocol),
             **_other_figures(tables, name, target),
+            "few_labels": notes.few_labels(tables, name),
             **_verdicts(evidence, name, bundle, store, cautions),
         }
         lines = entry["verdicts"]
@@ -56,7 +58,9 @@ def summarise(
         remarks = verdicts.reveals(evidence, name) + notes.of_model(
             name, bundle, store, tables, settings
         )
+        lines += notes.of_few_labels(entry["few_labels"])
         board.append(entry | {"verdicts": lines + remarks})
+    board[0]["verdicts"][1:1] = notes.of_classical_winner(board)
     headline = ("score", "untrained", "classical", "chance", "test", "validation_mse", "test_mse")
     dataset, table = store.origin["dataset"], store.table
     return {
@@ -122,21 +126,22 @@ def _other_figures(
 
 def _by_consistency(findings: Findings, name: str, alpha: float) -> tuple[dict[str, Any], str]:
     """The figures and the verdict of a model in a study without a target."""
-    own, blank, test = (findings.consistency[k][name] for k in ("encoder", "untrained", TEST))
+    own, test = (findings.consistency[kind][name] for kind in ("encoder", TEST))
+    blank = findings.consistency["untrained"].get(name)
     best, classical = max(findings.consistency["classical"].items(), key=lambda f: f[1].accuracy)
     p, half = consistency.p_value(own), own.half_width()
     line = (
         f"consistency: {'' if p <= alpha else 'not '}above chance ({own.accuracy:.2f} on held-out "
         f"epochs, chance {consistency.CHANCE:.2f}, p = {max(p, 0.001):.3f})"
     )
-    rivals = {"untrained": blank, f"the {best}": classical}
+    rivals = ({"untrained": blank} if blank else {}) | {f"the {best}": classical}
     is_best = p <= alpha and all(own.minus(rival).low > 0 for rival in rivals.values())
     return {
         "chance": consistency.CHANCE,
         "p": p,
         "low": max(0.0, own.accuracy - half),
         "high": min(1.0, own.accuracy + half),
-        "untrained": blank.accuracy,
+        "untrained": blank and blank.accuracy,
         "classical": classical.accuracy,
         "test": test.accuracy,
         "classical_name": best,

@@ -1,5 +1,7 @@
 """What a model's scores rest on, and how well it reconstructs, in words."""
 
+from typing import Any
+
 import pandas as pd
 
 from eeglatent.config.learning import Evaluation
@@ -42,6 +44,48 @@ def of_model(
             if is_erased(store.classes(label)[0], groups)
         ]
     return lines
+
+
+def few_labels(tables: dict[str, pd.DataFrame], name: str) -> list[dict[str, Any]]:
+    """For each number of labels a class: the model's score, beside its controls'."""
+    if "few_labels" not in tables:
+        return []
+    found = []
+    for count, rows in tables["few_labels"].groupby("labels_per_class"):
+        own = rows[rows.features == name].set_index("kind").accuracy
+        classical = rows[rows.kind == "classical"].set_index("features").accuracy
+        if "encoder" in own:
+            found.append(
+                {
+                    "labels_per_class": count,
+                    "score": own["encoder"],
+                    "untrained": own.get("untrained"),
+                    "classical": classical.max(),
+                    "classical_name": classical.idxmax(),
+                    "chance": rows.chance.iloc[0],
+                }
+            )
+    return found
+
+
+def of_few_labels(rows: list[dict[str, Any]]) -> list[str]:
+    counts = listing(row["labels_per_class"] for row in rows)
+    own, best = (listing(f"{row[key]:.2f}" for row in rows) for key in ("score", "classical"))
+    return [f"few labels: with {counts} a class, {own}; the best classical feature {best}"] * bool(
+        rows
+    )
+
+
+def of_classical_winner(board: list[dict[str, Any]]) -> list[str]:
+    if not board[0]["is_classical"]:
+        return []
+    learned = [entry for entry in board if not entry["is_classical"] and not entry["uses_labels"]]
+    best = (
+        f"; the best that learned is {learned[0]['name']} ({learned[0]['score']:.2f})"
+        if learned
+        else ""
+    )
+    return [f"a classical feature wins ({board[0]['score']:.2f}), and it learns nothing{best}"]
 
 
 def paired_by(bundle: Bundle, store: EpochStore) -> set[str]:

@@ -63,6 +63,8 @@ def judge(evidence: Evidence, model: str, label: str, protocol: str) -> tuple[st
 
 
 def compare(own: Estimate, rival: Estimate, name: str) -> str:
+    if own.jackknifed is rival.jackknifed:  # a classical model is its own control
+        return "itself the best classical feature"
     gap = own.minus(rival)
     words = (
         "better than" if gap.low > 0 else "worse than" if gap.high < 0 else "cannot be told from"

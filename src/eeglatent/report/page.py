@@ -36,6 +36,7 @@ def write_report(results: Results, store: EpochStore, settings: Report) -> None:
             skipped=store.origin["skipped"],
             leaderboard=tables.leaderboard(results),
             findings=tables.findings(results),
+            few_labels=tables.few_labels(results),
             aligned_by=store.design.adapts_by,
             models=[
                 _model(figures / entry["name"], entry, results, settings)

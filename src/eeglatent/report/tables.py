@@ -59,6 +59,19 @@ def leaderboard(results: Results) -> Shown:
     return Shown.of(f"Score: {board.score_name[0]}. The test part decides nothing.", table, 2)
 
 
+def few_labels(results: Results) -> Shown | None:
+    if (rows := results.tables.get("few_labels")) is None:
+        return None
+    names = _named(rows, "features").rename("Features")
+    table = rows.pivot_table("accuracy", names, "labels_per_class", sort=False)
+    table.columns = [f"{count} a class" for count in table.columns]
+    caption = (
+        f"{results.data['target']} with few labels: a ridge classifier on the pooled folds, "
+        f"averaged over draws of the labels. Chance is {rows.chance.iloc[0]:.2f}."
+    )
+    return Shown.of(caption, table.reset_index(), 2)
+
+
 def findings(results: Results) -> Shown | None:
     def interval(own: dict[str, Any], key: str, sign: str = "") -> str | None:
         if own.get(key) is None:

@@ -121,7 +121,8 @@ def _on_clock(events: pd.DataFrame, contents: Contents) -> pd.DataFrame:
 
 
 def _from_columns(contents: Contents, dataset: Dataset) -> pd.DataFrame:
-    return _decoded(contents.codes, contents.raw.info["sfreq"], contents, dataset)
+    events = _decoded(contents.codes, contents.raw.info["sfreq"], contents, dataset)
+    return events.round({"onset_s": 6})  # as MNE rounds the annotations beside them
 
 
 def _marker_lines(contents: Contents, dataset: Dataset) -> list[tuple[mne.io.BaseRaw, str]]:

@@ -21,6 +21,8 @@ def log_results(run: Run, entry: dict[str, Any], results: Results, figures: list
     name = entry["name"]
     probes = _probes(results, name)
     run.log_metrics({key: entry[key] for key in (*HEADLINE, "test", "test_mse")})
+    for row in entry.get("few_labels", []):
+        run.log_metrics({metric_name("few_labels", row["labels_per_class"]): row["score"]})
     run.log_metrics(_metrics(results, probes, name))
     tables = {
         table: results.of_model(table, name)
