@@ -263,7 +263,7 @@ evaluation:
 
 # Figures.
 report:
-  projections: [tsne, umap]     # Maps of the embeddings: tsne, umap, both or neither.
+  projections: [tsne, umap]     # Maps of the embeddings: tsne, umap, or the slower umap-learn's own.
   max_points: 400               # Most epochs on a map.
 
 # Where the models are registered in MLflow.
