@@ -19,7 +19,7 @@ from eeglatent.tracking.versions import champion_of
 
 pytestmark = pytest.mark.slow
 SEED = int(os.environ.get("EEGLATENT_TEST_SEED", 0))
-#: Also let a copy run to its end after every single kill, which takes three times as long.
+#: Also let a copy run to its end after every single kill, which takes several times as long.
 FINISH_EACH = bool(os.environ.get("EEGLATENT_TEST_FINISH_EACH"))
 STAGES = ("ingest", "preprocess", "prepare", "train@a-cae", "sweep", "train-best")
 STAGES += ("evaluate", "report", "promote")
