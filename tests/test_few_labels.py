@@ -42,12 +42,12 @@ def test_a_classical_model_is_its_own_control_and_says_when_it_wins(tmp_path):
     blank, training = architecture("a-cae", NARROW), Training(max_epochs=0)
     bundles = {
         "a-cae": fit_bundle("a-cae", blank, training, TrainingData.of(store, blank, training)),
-        "classical-waveform": controls.aligned_bundle("classical-waveform", store),
+        "classical-bands": controls.aligned_bundle("classical-bands", store),
     }
     findings = evaluate(bundles, store, settings)
     best, other = summarise(findings, bundles, store, settings)["leaderboard"]
     assert (best["name"], best["untrained"], best["beats_controls"]) == (
-        "classical-waveform",
+        "classical-bands",
         None,
         False,
     )
@@ -57,7 +57,7 @@ def test_a_classical_model_is_its_own_control_and_says_when_it_wins(tmp_path):
     )
     assert "itself the best classical feature" in best["verdicts"][0]
     pooled = findings.tables()["probes"].query("label == 'concept' and protocol == 'pooled'")
-    assert pooled[pooled.features == "aligned waveform"].accuracy.tolist() == [best["score"]]
+    assert pooled[pooled.features == "aligned band tangents"].accuracy.tolist() == [best["score"]]
     two, eight = best["few_labels"][:2]
     assert (two["labels_per_class"], eight["labels_per_class"]) == (2, 8)
     assert other["few_labels"][1]["score"] < eight["score"] <= eight["classical"]

@@ -1,5 +1,6 @@
 """Recordings that are in a folder twice."""
 
+from bisect import bisect_left
 from collections import defaultdict
 
 import numpy as np
@@ -37,14 +38,14 @@ def other_exports(recordings: list[tuple[Source, float, np.ndarray]]) -> list[st
     exports = []
     for namesakes in by_stem.values():
         namesakes.sort(key=lambda entry: _rank(entry[0]))
-        for at, (source, duration_s, opening) in enumerate(namesakes):
+        ranks = [_rank(source) for source, _, _ in namesakes]
+        for rank, (source, duration_s, opening) in zip(ranks, namesakes, strict=True):
             if any(
-                _rank(other) != _rank(source)
-                and abs(other_s - duration_s) <= 2
+                abs(other_s - duration_s) <= 2
                 and len(opening) == len(start)
                 and opening @ start
                 > MIN_CORRELATION * np.linalg.norm(opening) * np.linalg.norm(start)
-                for other, other_s, start in namesakes[:at]
+                for _, other_s, start in namesakes[: bisect_left(ranks, rank)]
             ):
                 exports.append(source.name)
     return exports

@@ -36,7 +36,9 @@ def find_files(path: Path, wildcards: list[str], notes: list[str]) -> list[Sourc
     files = _without_copies(listed_files(path), root, notes)
     near = files if root == path else sorted(path.parent.iterdir())
     scorings = [file for file in near if hypnogram.NAME in allowed and hypnogram.recognises(file)]
-    rows = {file: formats_of(file) for file in files if _may_be_one(file) and file not in scorings}
+    rows = {file: formats_of(file) for file in files if _may_be_one(file)}
+    for scoring in scorings:
+        rows.pop(scoring, None)
     found = {f: rows[f][0] for f in rows if any(row.name in allowed for row in rows[f])}
     if unasked := [file for file in rows if rows[file] and file not in found]:
         notes.append(
