@@ -34,14 +34,18 @@ def alone(work: Callable[..., Any], *arguments: Any) -> Measured:
         return pool.submit(_watched, work, *arguments).result()
 
 
+def private_bytes(process: psutil.Process) -> int:
+    memory = process.memory_info()
+    return memory.rss - getattr(memory, "shared", 0)
+
+
 def _watched(work: Callable[..., Any], *arguments: Any) -> Measured:
     process, done, peak = psutil.Process(), threading.Event(), 0
 
     def watch() -> None:
         nonlocal peak
         while not done.wait(0.02):
-            memory = process.memory_info()
-            peak = max(peak, memory.rss - getattr(memory, "shared", 0))
+            peak = max(peak, private_bytes(process))
 
     threading.Thread(target=watch, daemon=True).start()
     start = time.perf_counter()

@@ -1,0 +1,49 @@
+"""A study of PhysioNet's motor imagery, against the first release.
+
+It reads $EEGLATENT_TEST_DATA/eegmmidb, or only the files that match $BENCH_INCLUDE.
+"""
+
+import json
+import os
+import tempfile
+from pathlib import Path
+
+import mne
+import numpy as np
+
+from benchmarks.releases import Release, print_beside
+
+
+def compare_cleaning(before: Path, after: Path) -> None:
+    same, correlations = [], []
+    for signal in sorted(before.glob("*_raw.fif")):
+        record = signal.name.replace("_raw.fif", ".json")
+        bad = [
+            json.loads((f / record).read_bytes())["quality"]["bad_channels"]
+            for f in (before, after)
+        ]
+        same.append(bad[0] == bad[1])
+        raws = [mne.io.read_raw_fif(f / signal.name, verbose="error") for f in (before, after)]
+        pairs = zip(*(raw.get_data(raws[0].ch_names) for raw in raws), strict=True)
+        correlations += [np.corrcoef(pair)[0, 1] for pair in pairs]
+    print(
+        f"  the same bad channels, for the same reasons, in {sum(same)} of {len(same)} recordings"
+    )
+    print(f"  the worst channel's correlation between the releases: {np.min(correlations):.6f}")
+
+
+def run() -> None:
+    data = Path(os.environ.get("EEGLATENT_TEST_DATA", ""), "eegmmidb").resolve()
+    if not data.is_dir():
+        print("  skipped: EEGLATENT_TEST_DATA names no folder that holds eegmmidb")
+        return
+    include = {"include": [os.environ.get("BENCH_INCLUDE", "*S???R??.edf")]}
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        folder, studies, times = Path(name), [], []
+        for release in (Release.first(folder), Release.current()):
+            flags = ("--dataset", "physionet", "--data", data)
+            studies.append(release.new_study(folder / release.name, *flags, dataset=include))
+            times.append(release.reproduce(studies[-1]))
+        print("  real EEG; each release with its own default models")
+        print_beside(*times)
+        compare_cleaning(*(study / "data/clean" for study in studies))
