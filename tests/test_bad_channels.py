@@ -52,7 +52,7 @@ def test_quantiles_are_exact(count, share, seed):
 
 @pytest.mark.parametrize("width", [128, 125, 1])
 def test_the_spectrum_is_welchs(width):
-    signal = np.random.default_rng(0).normal(3, 1, (3, 1000))
+    signal = np.random.default_rng(0).normal(3, 1, (2, 3, 1000))
     ours = mean_power(signal, 125, "hann", width, -(-width // 2))
     for found, expected in zip(ours, welch(signal, 125, nperseg=width), strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-14)

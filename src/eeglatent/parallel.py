@@ -86,10 +86,10 @@ def run_apart(
 def _start_worker(workers: int) -> Any:
     share = str(max(1, joblib.cpu_count() // workers))
     limits = {name: os.environ.get(name, share) for name in THREAD_LIMITS if workers > 1}
-    return ProcessPoolExecutor(1, initializer=_end_with, initargs=(os.getpid(),), env=limits)
+    return ProcessPoolExecutor(1, initializer=end_with, initargs=(os.getpid(),), env=limits)
 
 
-def _end_with(parent: int) -> None:
+def end_with(parent: int) -> None:
     """A worker whose parent was killed would otherwise keep its memory and its GPU."""
 
     def watch() -> None:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from eeglatent.files import atomic
@@ -38,7 +39,8 @@ def figure(
         canvas = Figure(figsize=size, dpi=110, layout="constrained")
         yield canvas.subplots(rows, columns, **grid)
         with atomic(path) as scratch:
-            canvas.savefig(scratch, metadata={"Software": None})
+            # `savefig` would draw it twice.
+            FigureCanvasAgg(canvas).print_png(scratch, metadata={"Software": None})
 
 
 def style_of(number: int) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""Welch's spectrum, with all of a channel's windows in one transform."""
+"""Welch's spectrum, with all of a channel's or an epoch's windows in one transform."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,12 +9,13 @@ from scipy.signal import get_window
 def mean_power(
     signal: np.ndarray, sfreq: float, window: str, width: int, step: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Frequencies, and each channel's density at them, as `scipy.signal.welch` gives."""
-    taper = get_window(window, width)
-    power = np.empty((len(signal), width // 2 + 1))
-    for channel, out in zip(signal, power, strict=True):
-        pieces = sliding_window_view(channel, width)[::step]
-        spectra = fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * taper)
-        out[:] = (spectra.real**2 + spectra.imag**2).mean(axis=0)
-    power[:, 1 : (width + 1) // 2] *= 2
-    return fft.rfftfreq(width, 1 / sfreq), power / (sfreq * np.sum(taper**2))
+    """Frequencies, and the density at them along the last axis, as `scipy.signal.welch` gives."""
+    taper = get_window(window, width).astype(np.result_type(signal, np.float32))
+    power = np.empty((*signal.shape[:-1], width // 2 + 1), taper.dtype)
+    for part, out in zip(signal, power, strict=True):
+        pieces = sliding_window_view(part, width, axis=-1)[..., ::step, :]
+        spectra = fft.rfft((pieces - pieces.mean(axis=-1, keepdims=True)) * taper)
+        out[:] = (spectra.real**2 + spectra.imag**2).mean(axis=-2)
+    power[..., 1 : (width + 1) // 2] *= 2
+    power /= sfreq * np.sum(taper**2)
+    return fft.rfftfreq(width, 1 / sfreq), power

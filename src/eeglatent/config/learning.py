@@ -107,6 +107,6 @@ class Registry(Section):
 
 class Compute(Section):
     workers: int | None = option(
-        None, "Local processes. null: for cleaning, what fits; for trials, one a GPU.", ge=1
+        None, "Local processes. null: as many as fit; for trials, one a GPU.", ge=1
     )
     scheduler: str | None = option(None, "Address of a Dask scheduler to use instead.")

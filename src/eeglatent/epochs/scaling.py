@@ -35,8 +35,7 @@ class Scaler:
         values = np.hstack(
             [signals[row][:, : None if lengths is None else lengths[row]] for row in rows]
         )
-        tails = [settings.winsorise, 100 - settings.winsorise]
-        low, high = np.percentile(values, tails, axis=1, keepdims=True).astype(float)
+        low, high = tails(values, settings.winsorise)
         if settings.method == "range":
             centre, spread = (high + low) / 2, (high - low) / 2
         else:
@@ -68,3 +67,24 @@ class Scaler:
     @classmethod
     def from_plain(cls, values: dict[str, Any]) -> "Scaler":
         return cls(**{name: np.array(v, dtype=np.float32)[:, None] for name, v in values.items()})
+
+
+def tails(values: np.ndarray, percent: float) -> np.ndarray:
+    """(2, rows, 1): `np.percentile` at `percent` from each end, sorting only values near them."""
+    count = values.shape[1]
+    places = (count - 1) * (np.array([percent, 100 - percent]) / 100)
+    below = places.astype(int)
+    ranks = np.column_stack([below, np.minimum(below + 1, count - 1)])
+    pairs = np.array(
+        [(_least(row, ranks[0]), -_least(-row, count - 1 - ranks[1])) for row in values]
+    )
+    first, second, share = pairs[..., 0], pairs[..., 1], places - below
+    step = second - first
+    return np.where(share < 0.5, first + step * share, second - step * (1 - share)).T[..., None]
+
+
+def _least(row: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """The kth least of some blocks' minima has at least k values at or under it."""
+    blocks = min(len(row), max(2 * (ranks.max() + 1), 256))
+    minima = row[: len(row) // blocks * blocks].reshape(-1, blocks).min(axis=0)
+    return np.sort(row[~(row > np.sort(minima)[ranks.max()])])[ranks]

@@ -68,11 +68,12 @@ class Shuffler:
 
     def _keys(self, drawn: np.ndarray) -> list[bytes]:
         if self.is_refitted:  # name each class by its first cell
-            named = drawn.copy()
-            for number in range(self.y.max() + 1):
-                members = drawn == number
-                named = np.where(members, members.argmax(axis=1)[:, None], named)
-            drawn = named
+            cells, firsts = np.arange(drawn.shape[1]), []
+            for row in drawn:
+                first = np.full(row.max() + 1, len(cells))
+                np.minimum.at(first, row, cells)
+                firsts.append(first[row])
+            drawn = np.array(firsts)
         return [hashlib.sha1(row.tobytes()).digest() for row in drawn.astype(np.int32)]
 
 

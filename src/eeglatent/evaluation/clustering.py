@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score, silhouette_score
 
-from eeglatent.terminal import quietly
+from eeglatent.evaluation.kmeans import kmeans
+from eeglatent.evaluation.protocols import some_subjects
 
 ALL_SUBJECTS = "(all)"
 MAX_SILHOUETTE_ROWS = 2000
@@ -21,8 +21,7 @@ def cluster(z: np.ndarray, values: pd.Series, seed: int) -> dict[str, Any] | Non
     z, (y, names) = z[known], pd.factorize(values[known])
     if not 2 <= len(names) < len(y):
         return None
-    with quietly():
-        found = KMeans(len(names), n_init=10, random_state=seed).fit_predict(z)
+    found = kmeans(z, len(names), seed)
     sample = np.random.default_rng(seed).permutation(len(z))[:MAX_SILHOUETTE_ROWS]
     is_divided = 1 < len(set(found[sample])) < len(sample)
     return {
@@ -46,8 +45,8 @@ def clustering_table(
 ) -> pd.DataFrame:
     rows = [
         {"label": label, "subject": ALL_SUBJECTS, **scores}
-        for label in ["subject", *labels]
-        if (scores := cluster(z, table[label], seed))
+        for label, values in {"subject": some_subjects(table), **table[labels]}.items()
+        if (scores := cluster(z, values, seed))
     ]
     rows += [row for label in labels for row in within_subjects(z, table, label, seed)]
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -4,11 +4,10 @@ import functools
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from pyriemann.estimation import Covariances
 from pyriemann.tangentspace import TangentSpace
-from scipy.signal import welch
 from sklearn.decomposition import PCA
 
+from eeglatent.cleaning.spectra import mean_power
 from eeglatent.config.learning import Training
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
@@ -35,7 +34,8 @@ Feature = Callable[[np.ndarray], np.ndarray]
 
 
 def log_spectrum(x: np.ndarray, sfreq: float, band: tuple[float, float]) -> np.ndarray:
-    freqs, power = welch(x, sfreq, nperseg=min(round(sfreq), x.shape[2]))
+    width = min(round(sfreq), x.shape[2])
+    freqs, power = mean_power(x, sfreq, "hann", width, -(-width // 2))
     inside = (freqs >= band[0]) & (freqs <= band[1])
     return np.log(power[..., inside if inside.any() else freqs > 0] + 1e-10).reshape(len(x), -1)
 
@@ -45,11 +45,23 @@ def waveform(x: np.ndarray, sfreq: float) -> np.ndarray:
     return x[..., : x.shape[2] // width * width].reshape(len(x), -1, width).mean(axis=2)
 
 
+def shrunk_covariances(x: np.ndarray) -> np.ndarray:
+    """pyRiemann's `Covariances("oas")` (Chen et al. 2010), for all epochs at once."""
+    n_channels, n_times = x.shape[1:]
+    centred = x - x.mean(axis=2, keepdims=True, dtype=float)
+    covariances = centred @ centred.transpose(0, 2, 1) / n_times
+    level = covariances.trace(axis1=1, axis2=2)[:, None, None] / n_channels
+    square = np.square(covariances).mean(axis=(1, 2), keepdims=True)
+    excess = (n_times + 1) * (square - level**2 / n_channels)
+    share = (square + level**2) / np.maximum(excess, square + level**2 + np.finfo(float).tiny)
+    return (1 - share) * covariances + share * level * np.eye(n_channels)
+
+
 def tangent_map(sample: np.ndarray) -> Feature:
     """Covariances in the tangent space at the sample's mean."""
 
     def covariances(x: np.ndarray) -> np.ndarray:
-        return Covariances("oas").transform(x.astype(float)) + 1e-8 * np.eye(x.shape[1])
+        return shrunk_covariances(x) + 1e-8 * np.eye(x.shape[1])
 
     space = TangentSpace({"mean": "logeuclid", "map": "riemann"}).fit(covariances(sample))
     return lambda x: space.transform(covariances(x)).astype(np.float32)
@@ -70,15 +82,21 @@ def feature_maps(store: EpochStore, examples: Examples) -> dict[str, Feature]:
 
 def classical_features(store: EpochStore) -> Iterator[tuple[str, str, np.ndarray]]:
     """Name, kind and standardised features, for each control that adapts to nothing."""
+    return ((name, kind, make()) for name, kind, make in feature_makers(store))
+
+
+def feature_makers(store: EpochStore) -> list[tuple[str, str, Callable[[], np.ndarray]]]:
+    """As `classical_features`, with the work left to be done."""
     rows, train = np.arange(len(store.table)), store.rows(TRAIN)
     plain = Examples(store.signals, rows, lambda x, _: store.scaler(x))
     features = feature_maps(store, plain)
-    for name, feature in features.items():
-        yield name, "classical", _reduced(feature, plain, train)
+    makers = [(name, "classical", feature, plain) for name, feature in features.items()]
     if near_eyes := regions.picks(store.channels, regions.NEAR_EYES):
         frontal = Examples(store.signals, rows, lambda x, _: store.scaler(x)[:, near_eyes])
-        for name in ("spectrum", "waveform"):
-            yield f"frontal {name}", "frontal", _reduced(features[name], frontal, train)
+        makers += [
+            (f"frontal {n}", "frontal", features[n], frontal) for n in ("spectrum", "waveform")
+        ]
+    return [(name, kind, functools.partial(_reduced, f, x, train)) for name, kind, f, x in makers]
 
 
 def aligned_bundle(model: str, store: EpochStore) -> Bundle:

@@ -1,9 +1,9 @@
 """Every model of a study beside its controls."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from itertools import chain
+import functools
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,37 +19,22 @@ from eeglatent.evaluation.clustering import clustering_table
 from eeglatent.evaluation.confounds import confound_scores
 from eeglatent.evaluation.embedding import embed_cut, embed_store, untrained
 from eeglatent.evaluation.few_labels import few_label_scores
-from eeglatent.evaluation.intervals import Estimate
 from eeglatent.evaluation.masking import masking_table
+from eeglatent.evaluation.parts import Part
 from eeglatent.evaluation.probe import standardise
 from eeglatent.evaluation.protocols import POOLED, development_rows
 from eeglatent.evaluation.questions import BY_TRIAL, Exam, set_exam
 from eeglatent.evaluation.reconstruction import reconstruction_table, traces
-from eeglatent.evaluation.scoring import Score, score_features
+from eeglatent.evaluation.scoring import score_features
 from eeglatent.evaluation.selection import probe_target
 from eeglatent.evaluation.verdicts import main_protocol
+from eeglatent.forking import forked_map
 from eeglatent.terminal import track
 
 
 @dataclass
-class Findings:
+class Findings(Part):
     exam: Exam
-    scores: list[Score] = field(default_factory=list)
-    embeddings: dict[str, np.ndarray] = field(default_factory=dict)
-    selection: dict[str, float] = field(default_factory=dict)
-    #: Without a target: by encoder, untrained, test or classical, and then by name.
-    consistency: dict[str, dict[str, Estimate]] = field(default_factory=lambda: defaultdict(dict))
-    pieces: dict[str, list[pd.DataFrame]] = field(default_factory=lambda: defaultdict(list))
-
-    def add(self, name: str, table: pd.DataFrame, **columns: str) -> None:
-        if not table.empty:
-            self.pieces[name].append(table.assign(**columns)[[*columns, *table.columns]])
-
-    def tables(self) -> dict[str, pd.DataFrame]:
-        tables = {name: pd.concat(parts, ignore_index=True) for name, parts in self.pieces.items()}
-        if self.scores:
-            tables["probes"] = pd.DataFrame([score.row() for score in self.scores])
-        return tables
 
 
 def ranked(bundles: dict[str, Bundle], selection: dict[str, float]) -> list[str]:
@@ -67,31 +52,19 @@ def evaluate(
     findings = Findings(set_exam(store, settings))
     exam = findings.exam
     has_target = store.target in exam.labels
-    if exam.labels.keys() & set(store.labels):
-        _evaluate_controls(bundles, store, findings)
+    jobs = _control_jobs(bundles, exam) if exam.labels.keys() & set(store.labels) else []
     if not has_target:
-        findings.consistency["classical"] = dict(consistency.of_classical(store))
+        jobs.append(functools.partial(_classical_consistency, store))
     rivals = sum(not bundle.settings.uses_labels for bundle in bundles.values())
-    for name, bundle in track(bundles.items(), "Models"):
+    for name, bundle in bundles.items():
         count = (trials or {}).get(name, 1)
         tries = count + rivals - 1 if count > 1 and not bundle.settings.uses_labels else 1
-        _evaluate_model(name, bundle, store, settings, findings, tries)
-        if has_target:
-            rows, z = development_rows(store.table), findings.embeddings[name]
-            held_out = bundle.settings.uses_labels
-            findings.selection[name] = probe_target(z[rows], rows, store, settings, held_out)
-        else:
-            own = consistency.of_encoder(bundle, store, tries=max(tries, rivals))
-            findings.selection[name], findings.consistency["encoder"][name] = own.accuracy, own
-            findings.consistency[TEST][name] = consistency.of_encoder(bundle, store, TEST)
-            if bundle.settings.is_classical:
-                findings.consistency["classical"][controls.ALIGNED[bundle.model]] = own
-            else:
-                blank = untrained(bundle, store)
-                findings.consistency["untrained"][name] = consistency.of_encoder(blank, store)
+        jobs.append(functools.partial(_model, name, bundle, exam, tries, rivals))
+    for part in track(forked_map(operator.call, jobs), "Controls and models", len(jobs)):
+        findings.merge(part)
     order = ranked(bundles, findings.selection)
     if has_target and settings.masking != "none":
-        for name in track(order[:1] if settings.masking == "best" else order, "Masking"):
+        for name in order[:1] if settings.masking == "best" else order:
             findings.add("masking", masking_table(bundles[name], store, settings), model=name)
     target = exam.labels.get(store.target or "")
     for name, bundle in bundles.items():
@@ -103,23 +76,53 @@ def evaluate(
     return findings
 
 
-def _evaluate_controls(bundles: dict[str, Bundle], store: EpochStore, findings: Findings) -> None:
+def _control_jobs(bundles: dict[str, Bundle], exam: Exam) -> list[Callable[[], Part]]:
     """All but those that are models of the study, whose scores count twice."""
-    listed = {
-        name for name, own in bundles.items() if controls.is_aligned_control(name, own, store)
-    }
-    aligned = (
-        (name, "classical", embed_store(controls.aligned_bundle(model, store), store))
+    store = exam.store
+
+    def aligned(model: str) -> np.ndarray:
+        return embed_store(controls.aligned_bundle(model, store), store)
+
+    makers = controls.feature_makers(store) + [
+        (name, "classical", functools.partial(aligned, model))
         for model, name in controls.ALIGNED.items()
-        if model not in listed
-    )
-    for name, kind, z in track(chain(controls.classical_features(store), aligned), "Controls"):
-        adapted = name in controls.ALIGNED.values()
-        standard = standardise(z, store.rows(TRAIN)) if adapted else z
-        findings.scores += score_features(standard, name, kind, findings.exam, None, adapted)
-        if kind == "classical":
-            findings.add("few_labels", _few_labels(z, findings.exam), features=name, kind=kind)
-    findings.scores += confound_scores(findings.exam)
+        if not (model in bundles and controls.is_aligned_control(model, bundles[model], store))
+    ]
+    jobs = [functools.partial(_control, *maker, exam) for maker in makers]
+    return [*jobs, lambda: Part(scores=confound_scores(exam))]
+
+
+def _control(name: str, kind: str, make: Callable[[], np.ndarray], exam: Exam) -> Part:
+    z, adapted = make(), name in controls.ALIGNED.values()
+    standard = standardise(z, exam.store.rows(TRAIN)) if adapted else z
+    part = Part(scores=score_features(standard, name, kind, exam, None, adapted))
+    if kind == "classical":
+        part.add("few_labels", _few_labels(z, exam), features=name, kind=kind)
+    return part
+
+
+def _classical_consistency(store: EpochStore) -> Part:
+    return Part(consistency={"classical": dict(consistency.of_classical(store))})
+
+
+def _model(name: str, bundle: Bundle, exam: Exam, tries: int, rivals: int) -> Part:
+    """Its scores, and the figure that ranks it."""
+    store, part = exam.store, _scored(name, bundle, exam, tries)
+    if store.target in exam.labels:
+        rows, held_out = development_rows(store.table), bundle.settings.uses_labels
+        z = part.embeddings[name][rows]
+        part.selection[name] = probe_target(z, rows, store, exam.settings, held_out)
+        return part
+    own = consistency.of_encoder(bundle, store, tries=max(tries, rivals))
+    part.selection[name], part.consistency["encoder"][name] = own.accuracy, own
+    part.consistency[TEST][name] = consistency.of_encoder(bundle, store, TEST)
+    if bundle.settings.is_classical:
+        part.consistency["classical"][controls.ALIGNED[bundle.model]] = own
+    else:
+        part.consistency["untrained"][name] = consistency.of_encoder(
+            untrained(bundle, store), store
+        )
+    return part
 
 
 def _few_labels(z: np.ndarray, exam: Exam) -> pd.DataFrame:
@@ -128,15 +131,9 @@ def _few_labels(z: np.ndarray, exam: Exam) -> pd.DataFrame:
     return few_label_scores(z, target.y, target.folds[POOLED], exam.settings.seed)
 
 
-def _evaluate_model(
-    name: str,
-    bundle: Bundle,
-    store: EpochStore,
-    settings: Evaluation,
-    findings: Findings,
-    tries: int,
-) -> None:
-    exam, uses_labels = findings.exam, bundle.settings.uses_labels
+def _scored(name: str, bundle: Bundle, exam: Exam, tries: int) -> Part:
+    part, store, settings = Part(), exam.store, exam.settings
+    uses_labels = bundle.settings.uses_labels
     # What a supervised model made of its own training epochs is no evidence.
     only = {VALIDATION, TEST, BY_TRIAL} if uses_labels else None
     clustered = np.arange(len(store.table))
@@ -146,27 +143,28 @@ def _evaluate_model(
         adapted = bundle.settings.adapts_by is not None
         standard, swept = standardise(z, store.rows(TRAIN)), tries if kind == "encoder" else 1
         scores = score_features(standard, name, kind, exam, only, adapted, swept)
-        findings.scores += scores
+        part.scores += scores
         few = pd.DataFrame() if uses_labels or kind == "cut" else _few_labels(z, exam)
-        findings.add("few_labels", few, features=name, kind=kind)
+        part.add("few_labels", few, features=name, kind=kind)
         if kind == "encoder" and controls.is_aligned_control(name, bundle, store):
             control = controls.ALIGNED[name]
-            findings.scores += [replace(s, features=control, kind="classical") for s in scores]
-            findings.add("few_labels", few, features=control, kind="classical")
+            part.scores += [replace(s, features=control, kind="classical") for s in scores]
+            part.add("few_labels", few, features=control, kind="classical")
         table = clustering_table(
             z[clustered], store.table.iloc[clustered], store.labels, settings.seed
         )
-        findings.add("clustering", table, model=name, kind=kind)
+        part.add("clustering", table, model=name, kind=kind)
         if kind == "encoder":
-            findings.embeddings[name] = z
+            part.embeddings[name] = z
             for score in scores:
                 if score.label in store.labels and score.protocol == main_protocol(uses_labels):
                     table = confusion_rows(score.confusion, exam.labels[score.label].names)
-                    findings.add("confusion", table, model=name, label=score.label)
-    findings.add("curves", pd.DataFrame(bundle.history), model=name)
+                    part.add("confusion", table, model=name, label=score.label)
+    part.add("curves", pd.DataFrame(bundle.history), model=name)
     if bundle.network.reconstructs:
-        findings.add("reconstruction", reconstruction_table(bundle, store), model=name)
-        findings.add("traces", traces(bundle, store), model=name)
+        part.add("reconstruction", reconstruction_table(bundle, store), model=name)
+        part.add("traces", traces(bundle, store), model=name)
+    return part
 
 
 def _variants(bundle: Bundle, store: EpochStore) -> Iterator[tuple[str, np.ndarray]]:

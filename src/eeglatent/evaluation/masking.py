@@ -15,6 +15,8 @@ from eeglatent.evaluation import regions
 from eeglatent.evaluation.embedding import embed_store
 from eeglatent.evaluation.protocols import development_rows
 from eeglatent.evaluation.selection import probe_target
+from eeglatent.forking import forked_map
+from eeglatent.terminal import track
 
 MAX_ROWS = 1000
 TIME_PARTS = 4
@@ -30,11 +32,9 @@ def masking_table(bundle: Bundle, store: EpochStore, settings: Evaluation) -> pd
         z = embed_store(bundle, store, rows, mask)
         return probe_target(z, rows, store, settings, bundle.settings.uses_labels)
 
-    whole = score(None)
-    table = pd.DataFrame(
-        {"kind": kind, "masked": name, "accuracy": score(mask)}
-        for kind, name, mask in _masks(store)
-    )
+    kinds, names, masks = zip(*_masks(store), strict=True)
+    whole, *masked = track(forked_map(score, [None, *masks]), "Masking", 1 + len(masks))
+    table = pd.DataFrame({"kind": kinds, "masked": names, "accuracy": masked})
     return table.assign(lost=whole - table.accuracy)
 
 

@@ -8,10 +8,14 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.linalg import lapack
 
 #: The ridge is (total variance + RIDGE_FLOOR) / training rows: strong where rows are few.
 RIDGE_FLOOR = 100.0
-BLOCK_VALUES = 8_000_000
+BLOCK_VALUES = 4_000_000
+#: Over this many classes, adding up rows is quicker than a product with mostly zeros.
+MANY_CLASSES = 16
 
 
 class Fold(NamedTuple):
@@ -28,17 +32,25 @@ def standardise(z: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def whitened(z: np.ndarray, fold: Fold) -> tuple[np.ndarray, np.ndarray]:
     """The fold's training and test rows, whitened by the training rows."""
-    mean = z[fold.train].mean(axis=0, dtype=float)
-    train, test = z[fold.train] - mean, z[fold.test] - mean
-    if len(train) < train.shape[1]:
-        squares, left = np.linalg.eigh(train @ train.T)
-        kept = squares > 1e-9 * squares.max()
-        squares, axes = squares[kept], train.T @ left[:, kept] / np.sqrt(squares[kept])
-    else:
-        squares, axes = np.linalg.eigh(train.T @ train)
-    ridge = squares.sum() / len(train) + RIDGE_FLOOR
-    whitener = axes / np.sqrt((squares + ridge) / len(train))
-    return (train @ whitener).astype(np.float32), (test @ whitener).astype(np.float32)
+    train = z[fold.train].astype(np.float32, copy=False)
+    mean = train.mean(axis=0, dtype=float).astype(np.float32)
+    train, test = np.subtract(train, mean, out=train), (z[fold.test] - mean).astype(np.float32)
+    if len(train) < train.shape[1]:  # the same rows, on axes that span only the training rows
+        train = train.astype(float)
+        products = train @ train.T
+        factor, inverse = _cholesky(products, 1e-10 * (products.trace() or 1))
+        train, test = factor, test @ train.T @ inverse.T
+    scatter = train.T @ train
+    inverse = _cholesky(scatter, scatter.trace() / len(train) + RIDGE_FLOOR)[1]
+    whitener = (len(train) ** 0.5 * inverse.T).astype(train.dtype)
+    train, test = train @ whitener, test @ whitener
+    return train.astype(np.float32, copy=False), test.astype(np.float32, copy=False)
+
+
+def _cholesky(matrix: np.ndarray, ridge: float) -> tuple[np.ndarray, np.ndarray]:
+    """The lower factor of the matrix with `ridge` on its diagonal, and that factor's inverse."""
+    factor = np.linalg.cholesky(matrix + ridge * np.eye(len(matrix)))
+    return factor, lapack.dtrtri(factor, lower=True)[0]
 
 
 def predict(
@@ -53,32 +65,61 @@ def predict(
     `units` has, for each array, the rows that are not independent, such as a subject's.
     """
     predictions = [np.full_like(y, -1) for y in labellings]
+    sizes_of = [int(y[0].max()) + 1 for y in labellings]
     for fold in folds:
         train, test = whitened(z, fold)
         for number, (y, predicted) in enumerate(zip(labellings, predictions, strict=True)):
-            classes = np.arange(y[0].max() + 1)
+            size = sizes_of[number]
             columns = _summands(train, fold.train if units is None else units[number][fold.train])
-            for block in _blocks(len(y), len(classes) * max(len(train), len(test))):
-                members = y[block, None, fold.train] == classes[:, None]
-                counts = members.sum(axis=2)
-                sums = members.reshape(-1, len(train)).astype(np.float32) @ columns
-                sizes = np.maximum(counts, 1).reshape(-1, 1).astype(np.float32)
-                means, lengths = _class_means(sums / sizes, len(train) / sizes)
-                nearness = means @ test.T - 0.5 * lengths
-                nearness[counts.ravel() == 0] = -np.inf
-                predicted[block, fold.test] = nearness.reshape(*counts.shape, -1).argmax(axis=1)
+            for block in _blocks(len(y), size * max(len(train), len(test))):
+                sums, counts = class_sums(y[block].take(fold.train, axis=1), size, columns)
+                sizes = np.maximum(counts, 1).reshape(-1, 1)
+                averages = sums.reshape(len(sizes), -1) / sizes
+                means, lengths = _class_means(averages, len(train) / sizes)
+                lengths[counts.ravel() == 0] = np.inf
+                predicted[block, fold.test] = _nearest(means, lengths, test, size)
     return predictions
+
+
+def class_sums(y: np.ndarray, size: int, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For classes (labellings, rows): each class's sum of float32 rows, and its number of them."""
+    if size <= MANY_CLASSES:
+        members = (y[:, None] == np.arange(size, dtype=y.dtype)[:, None]).astype(np.float32)
+        sums = members.reshape(-1, len(values)) @ values
+        return sums.reshape(len(y), size, -1), members.sum(axis=2)
+    places = (y + size * np.arange(len(y))[:, None]).clip(0).T.ravel()
+    is_known, starts = (y >= 0).T.ravel().astype(np.float32), len(y) * np.arange(len(values) + 1)
+    listed = sparse.csc_array((is_known, places, starts), shape=(len(y) * size, len(values)))
+    return (listed @ values).reshape(len(y), size, -1), listed.sum(axis=1).reshape(len(y), size)
+
+
+def _nearest(means: np.ndarray, lengths: np.ndarray, test: np.ndarray, size: int) -> np.ndarray:
+    """(labellings, tested rows). numpy's argmax is quick only along a long last axis."""
+    if size > MANY_CLASSES:
+        nearness = test @ means.T
+        nearness -= 0.5 * lengths.T
+        return nearness.reshape(len(test), -1, size).argmax(axis=2).T
+    best, *others = (means @ test.T - 0.5 * lengths).reshape(-1, size, len(test)).swapaxes(0, 1)
+    found = np.zeros(best.shape, dtype=np.int16)
+    for number, nearness in enumerate(others, start=1):
+        np.maximum(found, (nearness > best) * np.int16(number), out=found)
+        np.maximum(best, nearness, out=best)
+    return found
 
 
 def _summands(train: np.ndarray, units: np.ndarray) -> np.ndarray:
     """The rows, and beside them what `_class_means` needs to leave each row's unit out."""
     _, unit, sizes = np.unique(units, return_inverse=True, return_counts=True)
-    sums = np.add.reduceat(train[np.argsort(unit)], np.cumsum(sizes) - sizes)
+    if len(sizes) == len(train):
+        unit, sums = np.arange(len(train)), train
+    else:
+        sums = class_sums(unit[None], len(sizes), train)[0][0]
     shares = sizes / len(train)
-    leverages = shares + np.sum(sums**2, axis=1) / sizes / len(train)
+    leverages = shares + np.einsum("ij,ij->i", sums, sums) / sizes / len(train)
     gains = 1 / np.maximum(1 - leverages, 1e-3)
     excess = gains - 1 / np.maximum(1 - shares, 1e-3)
-    return np.column_stack([train, gains[unit, None] * train, excess[unit]]).astype(np.float32)
+    weighted = gains[unit, None].astype(np.float32) * train
+    return np.concatenate([train, weighted, excess[unit, None]], axis=1, dtype=np.float32)
 
 
 def _class_means(averages: np.ndarray, rarities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -88,8 +129,9 @@ def _class_means(averages: np.ndarray, rarities: np.ndarray) -> tuple[np.ndarray
     would move against that class. A mean's products are a ridge regression on its class, so
     leaving each unit out has a closed form.
     """
-    means, weighted = np.split(averages[:, :-1], 2, axis=1)
-    own = np.sum(means * weighted, axis=1, keepdims=True)
+    width = averages.shape[1] // 2
+    means, weighted = averages[:, :width], averages[:, width:-1]
+    own = np.einsum("ij,ij->i", means, weighted)[:, None]
     return means, own - (rarities - 1) * averages[:, -1:]
 
 
@@ -100,11 +142,10 @@ def _blocks(count: int, values_each: int) -> Iterator[slice]:
 
 def balanced_accuracy(y: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """The mean recall of the classes that were tested, for each row of (labellings, rows)."""
-    recalls, present = np.zeros(len(y)), np.zeros(len(y))
-    tested, is_right = predicted >= 0, predicted == y
-    for number in range(y.max() + 1):
-        members = tested & (y == number)
-        totals = members.sum(axis=1)
-        recalls += (members & is_right).sum(axis=1) / np.maximum(totals, 1)
-        present += totals > 0
-    return recalls / np.maximum(present, 1)
+    size, accuracies = int(y.max()) + 1, []
+    for truth, guess in zip(*np.broadcast_arrays(y, predicted), strict=True):
+        cells = (2 * truth.astype(int) + (guess == truth))[(truth >= 0) & (guess >= 0)]
+        misses, hits = np.bincount(cells, minlength=2 * size).reshape(size, 2).T
+        totals = hits + misses
+        accuracies.append(np.sum(hits / np.maximum(totals, 1)) / max(np.count_nonzero(totals), 1))
+    return np.array(accuracies)

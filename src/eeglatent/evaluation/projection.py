@@ -20,7 +20,7 @@ def project(z: np.ndarray, method: str, dimensions: int = 2) -> np.ndarray | Non
     with quietly(), threadpool_limits(1):
         if method == "tsne":
             perplexity = min(30, (len(z) - 1) / 3)
-            tsne = TSNE(dimensions, perplexity=perplexity, max_iter=500, random_state=0)
+            tsne = TSNE(dimensions, perplexity=perplexity, max_iter=500, angle=0.8, random_state=0)
             return tsne.fit_transform(z)
         if method == "umap":
             return umap_layout(z, dimensions)

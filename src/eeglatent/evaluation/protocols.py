@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.config.learning import Evaluation
-from eeglatent.epochs.rows import group_codes
+from eeglatent.epochs.rows import evenly, group_codes
 from eeglatent.epochs.splitting import TEST, TRAIN, VALIDATION, assign_folds, assign_stretches
 from eeglatent.epochs.store import EpochStore
 from eeglatent.epochs.timing import NEIGHBOUR_S
@@ -19,6 +19,7 @@ ACROSS_SUBJECTS = "across subjects"
 OVER_WINDOWS = "over windows (leaks)"
 WINDOW = ["recording", "onset_s", "event", "window"]
 BY_SIZE = ["epoch", "trial", "block", "recording", "session", "subject"]
+MAX_SUBJECTS = 128
 
 Protocols = dict[str, list[Fold]]
 
@@ -36,6 +37,12 @@ def leak_mark(level: str) -> str:
 
 def development_rows(table: pd.DataFrame) -> np.ndarray:
     return np.flatnonzero(table.part != TEST)
+
+
+def some_subjects(table: pd.DataFrame) -> pd.Series:
+    """The subject as a label. Telling each from all others would grow with their square."""
+    chosen = evenly(np.asarray(table.subject.unique()), MAX_SUBJECTS)
+    return table.subject.where(table.subject.isin(chosen))
 
 
 def by_subject(table: pd.DataFrame, rows: np.ndarray) -> list[np.ndarray]:
@@ -156,7 +163,7 @@ def _usable(folds: list[Fold]) -> list[Fold]:
 
 def saw_test_subjects(table: pd.DataFrame, folds: list[Fold]) -> str:
     """Whether the tested subjects have epochs in the training part: yes, no or some."""
-    subjects = table.subject.to_numpy()
-    tested = set(subjects[np.concatenate([fold.test for fold in folds])])
-    seen = tested & set(subjects[table.part.to_numpy() == TRAIN])
-    return "yes" if seen == tested else "some" if seen else "no"
+    subjects = pd.factorize(table.subject)[0]
+    tested = subjects[np.concatenate([fold.test for fold in folds])]
+    is_seen = np.isin(tested, subjects[(table.part == TRAIN).to_numpy()])
+    return "yes" if is_seen.all() else "some" if is_seen.any() else "no"

@@ -122,7 +122,7 @@ def _nuisances(store: EpochStore, settings: Evaluation) -> dict[str, Question | 
     pooled = by_trial(rows)
     in_each = [fold for own in protocols.by_subject(table, rows) for fold in by_trial(own)]
     return {
-        "subject": label(table.subject, "study", BY_TRIAL, pooled),
+        "subject": label(protocols.some_subjects(table), "study", BY_TRIAL, pooled),
         "session": label(session, "subject", protocols.WITHIN_SUBJECT, in_each),
         "time": label(quarter.map("quarter {:.0f}".format), "recording", BY_TRIAL, pooled),
         "padding": label(table.n_samples, "recording", BY_TRIAL, pooled),

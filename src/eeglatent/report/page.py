@@ -13,6 +13,7 @@ from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation.results import Results
 from eeglatent.evaluation.verdicts import main_protocol
 from eeglatent.files import atomic, write_text
+from eeglatent.forking import forked_map
 from eeglatent.report import analysis_tables, tables
 from eeglatent.report.analysis_figures import draw_analyses, draw_signal_manifolds
 from eeglatent.report.model_figures import draw_masking, draw_model
@@ -26,6 +27,10 @@ MAX_QUALITY_FIGURES = 100
 def write_report(results: Results, store: EpochStore, settings: Report) -> None:
     with atomic(results.folder / "figures") as figures:
         figures.mkdir()
+        models = forked_map(
+            lambda entry: _model(figures / entry["name"], entry, results, settings),
+            results.leaderboard,
+        )
         page = _template().render(
             version=__version__,
             data=results.data,
@@ -38,10 +43,7 @@ def write_report(results: Results, store: EpochStore, settings: Report) -> None:
             findings=tables.findings(results),
             few_labels=tables.few_labels(results),
             aligned_by=store.design.adapts_by,
-            models=[
-                _model(figures / entry["name"], entry, results, settings)
-                for entry in track(results.leaderboard, "Figures")
-            ],
+            models=list(track(models, "Figures", len(results.leaderboard))),
             study_pictures=list(draw_signal_manifolds(figures, results, store.table)),
             study_tables=list(analysis_tables.of_study(results)),
             recordings=_recordings(figures / "quality", store),
@@ -104,12 +106,14 @@ def _model(
 
 
 def _recordings(folder: Path, store: EpochStore) -> list[dict[str, Any]]:
-    entries = []
-    for number, (name, record) in enumerate(track(store.recordings.items(), "Quality"), start=1):
-        path = folder / f"{number:03d}.png" if number <= MAX_QUALITY_FIGURES else None
-        if path:
-            draw_quality(path, record)
-        entries.append({**record, "name": name, "picture": path})
+    entries = [
+        {**record, "name": name, "picture": None} for name, record in store.recordings.items()
+    ]
+    drawn = entries[:MAX_QUALITY_FIGURES]
+    for number, entry in enumerate(drawn, start=1):
+        entry["picture"] = folder / f"{number:03d}.png"
+    drawing = forked_map(lambda entry: draw_quality(entry["picture"], entry), drawn)
+    list(track(drawing, "Quality", len(drawn)))
     return entries
 
 

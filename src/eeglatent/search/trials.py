@@ -77,9 +77,14 @@ class Job:
         # If any model of the sweep trains on labels, all are scored on held-out epochs.
         held_out = any(MODELS[name].uses_labels for name in space.models_of(plan.sweep.space))
 
+        scored: dict[str, float] = {}  # the weights that are kept have been observed before
+
         def value_of(bundle: Bundle) -> float:
-            value = objective_value(plan.objective, bundle, store, plan.evaluation, held_out)
-            if not math.isfinite(value):
+            if (key := bundle.id) not in scored:
+                scored[key] = objective_value(
+                    plan.objective, bundle, store, plan.evaluation, held_out
+                )
+            if not math.isfinite(value := scored[key]):
                 raise ArithmeticError(f"the objective '{plan.objective}' is {value}")
             return value
 

@@ -13,6 +13,8 @@ from eeglatent.stages.warm import client
 STARTING = {"ingest", "preprocess", "prepare", "train", "sweep", "evaluate"}
 #: These need torch.
 FORKED = {"train", "sweep", "evaluate", "report", "promote"}
+#: These share their models out among the cores.
+SHARED_OUT = {"evaluate", "report"}
 #: By default an idle thread spins for milliseconds. On a busy machine it thereby keeps the core
 #: from the thread that it waits for, and each small operation costs a whole time slice.
 SHORT_SPINS = {"GOMP_SPINCOUNT": "3000", "KMP_BLOCKTIME": "0", "OPENBLAS_THREAD_TIMEOUT": "16"}
@@ -28,7 +30,12 @@ def run_stage(name: str, study: Study, arguments: list[str]) -> None:
         if name in FORKED:
             client.hand_over()
     module = _import_for_good(f"eeglatent.stages.{name}")
-    getattr(module, "main", module.run)(study, *arguments)
+    command = getattr(module, "main", module.run)
+    if name in SHARED_OUT and client.can_fork():
+        from eeglatent.forking import forks_allowed
+
+        command = forks_allowed(study.params.compute.workers)(command)
+    command(study, *arguments)
 
 
 def _import_for_good(module: str) -> ModuleType:

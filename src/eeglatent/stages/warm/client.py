@@ -20,13 +20,16 @@ GPU_DEVICES = ("/dev/nvidiactl", "/dev/dxg", "/dev/kfd")
 PASSED_ON = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGCONT", "SIGUSR1", "SIGUSR2")
 
 
+def can_fork() -> bool:
+    """Windows has no fork, and macOS's libraries do not survive one."""
+    return sys.platform == "linux" and not any(map(os.path.exists, GPU_DEVICES))
+
+
 def is_possible() -> bool:
-    """Under DVC, on Linux. Windows has no fork, and macOS's libraries do not survive one."""
     return (
-        sys.platform == "linux"
+        can_fork()
         and "DVC_STAGE" in os.environ
         and not os.environ.get(messages.OFF_VARIABLE)
-        and not any(map(os.path.exists, GPU_DEVICES))
         and not _has_start_up_hook()
     )
 
