@@ -16,6 +16,8 @@ import yaml
 
 REPOSITORY = Path(__file__).parent.parent
 FIRST_RELEASE = "2020c43"
+#: Such as preprocess, to stop a study there.
+TARGETS = os.environ.get("BENCH_STAGE", "").split()
 #: Stages that the tables show as one.
 GROUPS = {
     **dict.fromkeys(["check", "ingest", "prepare"], "the rest"),
@@ -72,7 +74,12 @@ class Release:
     def reproduce(self, study: Path) -> dict[str, float]:
         """Seconds of a first `dvc repro`: in all, and by stage with DVC's work after it."""
         start = last = time.perf_counter()
-        process, stage, seconds, lines = self.start(study, "dvc", "repro"), "check", {}, []
+        process, stage, seconds, lines = (
+            self.start(study, "dvc", "repro", *TARGETS),
+            "check",
+            {},
+            [],
+        )
         for line in process.stdout or []:
             lines.append(line)
             if begun := re.match(r"Running stage '([\w-]+)", line):
