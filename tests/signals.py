@@ -23,6 +23,7 @@ SMALL = {
     "riemanispectranet": STREAMS,
     "riemanispectranet-plus": STREAMS,
     "concord": {},
+    "concord-net": {"spatial_filters": 4, "training": {"steps_per_epoch": 4}},
     "classical-spectrum": {},
     "classical-waveform": {"components": 16},
     "classical-tangent": {},

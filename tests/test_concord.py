@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import torch
 from sklearn.cluster import KMeans
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import adjusted_rand_score
@@ -8,14 +9,19 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from eeglatent import Encoder, InputError, load_encoder
+from eeglatent.epochs.batches import Examples
+from eeglatent.models import architecture, build
+from eeglatent.models.concord import Concord
+from eeglatent.models.concord.fitting import shared_projection
+from eeglatent.training.grouped import GroupedFeed
 
 
-def people(count, seed):
+def people(count, seed, strength=0.8):
     """Each person mixes the sources in their own way. The class is a rhythm of random phase."""
     rng, times = np.random.default_rng(seed), np.arange(256) / 128
     y, groups = np.tile(np.arange(3), 16 * count), np.repeat(np.arange(count), 48)
     x = rng.normal(size=(len(y), 6, 256))
-    x[:, 0] += 0.8 * np.sin(
+    x[:, 0] += strength * np.sin(
         2 * np.pi * (np.array([9, 15, 26])[y, None] * times + rng.random((len(y), 1)))
     )
     x[:, 1] += 2 * np.sin(
@@ -41,7 +47,8 @@ def test_new_people_cluster_by_task_and_the_learning_earns_it(fitted):
     untrained = Encoder("concord", max_epochs=0, random_state=0).fit(x).transform(x, groups=groups)
     assert z.shape[1] <= 256
     assert ari(z, y) > 0.8
-    assert max(ari(z, groups), ari(untrained, y)) < 0.2
+    assert ari(z, groups) < 0.2
+    assert ari(untrained, y) < 0.3  # so pure a rhythm shows a little even on random axes of lines
 
 
 def test_a_muscles_tension_does_not_drown_a_weak_rhythm():
@@ -93,3 +100,63 @@ def test_a_label_that_centring_would_erase_gets_a_warning():
 )
 def test_flat_or_tiny_input_gives_finite_embeddings(x):
     assert np.isfinite(Encoder("concord").fit_transform(x, groups=np.zeros(len(x)))).all()
+
+
+def test_the_axis_that_waveform_and_band_power_share_leads_the_embedding():
+    """The class tilts one channel's slow wave and another's rhythm. Louder waves mean nothing."""
+    rng, y = np.random.default_rng(0), np.arange(400) % 2
+    times, side = np.arange(128) / 128, 2 * y[:, None] - 1
+    x = rng.normal(size=(len(y), 6, 128))
+    x[:, 0] += 0.35 * side * np.sin(2 * np.pi * times)
+    rhythm = np.sin(2 * np.pi * (10 * times + rng.random((len(y), 1)))) * (times < 0.5)
+    x[:, 1] += (2 + side) * rhythm  # in one half alone, so that the halves cannot agree on it
+    x[:, 2:] += rng.normal(size=(len(y), 4, 1)) * np.sin(6 * np.pi * times)
+    x[:, 5] = rng.normal(size=(len(y), 128)) + np.sin(4 * np.pi * times)  # a mean response
+    x[:, 2:5] *= np.exp(0.5 * rng.normal(size=(len(y), 3, 1)))
+
+    def found(**settings):
+        z = Encoder("concord", settings=settings, random_state=0).fit(x[:300]).transform(x[300:])
+        return adjusted_rand_score(y[300:], KMeans(2, n_init=5, random_state=0).fit_predict(z))
+
+    assert found() > 0.6
+    assert max(found(shared_axes=0), found(shared_weight=0.01)) < 0.2
+
+
+def test_views_that_share_nothing_get_no_shared_axis():
+    torch.manual_seed(0)
+    first, second = torch.randn(2, 600, 100)
+    assert shared_projection(first, second, 4).norm() < 0.05
+    second[:, 0] = first[:, 0] = 2 * torch.randn(600)
+    assert shared_projection(first, second, 4)[:, 0].norm() > 0.2
+
+
+def test_settings_listed_in_full_before_the_later_views_keep_their_method():
+    new = architecture("concord").plain()
+    old = {key: value for key, value in new.items() if key not in Concord.added_later}
+    assert architecture("concord", new).plain() == new
+    assert architecture("concord", {"ridge": 2}).line_axes == new["line_axes"] > 0
+    assert architecture("concord", old).identity() == old
+    assert [*build("concord", 4, 128, **old).axes] == ["peaks", "tangent", "waveform"]
+
+
+def test_concord_net_learns_the_task_and_not_the_person():
+    x, _, groups = people(5, seed=0, strength=0.5)
+    new_x, y, new_groups = people(3, seed=1, strength=0.5)
+
+    def embedded(max_epochs):
+        fitted = Encoder("concord-net", max_epochs=max_epochs, random_state=0).fit(x, groups=groups)
+        return fitted.transform(new_x, groups=new_groups)
+
+    z = embedded(2)
+    assert ari(z, y) > 0.8
+    assert max(ari(z, new_groups), ari(embedded(0), y)) < 0.2
+
+
+def test_its_batches_hold_runs_of_one_group_and_only_training_epochs():
+    groups, rows = np.arange(400) % 20, np.arange(320)
+    examples = Examples(np.zeros((400, 1, 4), "f4"), rows, lambda x, _: x, groups=groups)
+    feed = GroupedFeed(examples, np.c_[rows, rows], 32, 15, crop=None, seed=0)
+    batches = [chosen for _, chosen in feed.batches(0)]
+    assert len(batches) == 15
+    assert sorted(np.concatenate(batches[:10])) == list(rows)
+    assert all(len(set(groups[chosen])) <= 4 for chosen in batches)

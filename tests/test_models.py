@@ -6,7 +6,7 @@ import torch
 from pyriemann.geometry.mean import mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
 from scipy.signal import butter, sosfilt
-from signals import SMALL, two_classes
+from signals import NARROW, SMALL, two_classes
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -251,3 +251,30 @@ def test_veegnet_draws_new_epochs():
         encoder("a-cae").fit(x).sample(1)
     with pytest.raises(InputError, match="trains on labels"):
         encoder("veegnet1").fit(x)
+
+
+@pytest.mark.parametrize("pooling", ["bins", "log-variance"])
+def test_the_poolings_are_what_they_say(pooling):
+    network, x = build("a-cae", 4, 60, pooling=pooling, bins=5, **NARROW), torch.randn(3, 4, 60)
+    latent = network.encoder(x)
+    means = latent.unflatten(1, (5, 12)).mean(dim=2).flatten(1)
+    expected = means if pooling == "bins" else latent.var(dim=1, correction=0).log()
+    torch.testing.assert_close(network.embed(x), expected, atol=1e-4, rtol=1e-4)
+    assert network.embed(x[..., :3]).shape == expected.shape
+
+
+def test_an_adapting_autoencoder_ignores_a_recordings_gains_and_rebuilds_scaled_epochs(tmp_path):
+    x = two_classes(80)[0]
+    x[:, 1] += 3 * x[:, 0]  # so that whitening changes much
+    settings = NARROW | {"adapt_by": "auto", "pooling": "bins"}
+    fitted = Encoder(
+        "a-cae", settings=settings, max_epochs=12, batch_size=8, learning_rate=0.01, random_state=0
+    ).fit(x)
+    groups, gains = np.zeros(len(x)), np.float32([1, 9, 0.1, 3])[:, None]
+    z = fitted.transform(x, groups)
+    np.testing.assert_allclose(fitted.transform(gains * x, groups), z, atol=1e-3)
+    np.testing.assert_allclose(fitted.calibrate(x).transform(x), z, atol=1e-3)
+    bundle, scaled = fitted.bundle_, fitted.bundle_.scaler(x)
+    assert np.mean((bundle.run(bundle.network.reconstruct, [scaled]) - scaled) ** 2) < 0.15
+    fitted.save(tmp_path / "bundle")
+    np.testing.assert_array_equal(load_encoder(tmp_path / "bundle").transform(x, groups), z)

@@ -50,7 +50,7 @@ class Bundle:
         """The same for two bundles that give the same embeddings of the same data."""
         weights = hashlib.sha256(self._weights()).hexdigest()
         making = (self.preparation, self.provenance.get("data_hash"))
-        return digest(weights, self.model, self.settings.plain(), self.scaler.plain(), *making)
+        return digest(weights, self.model, self.settings.identity(), self.scaler.plain(), *making)
 
     def untrained(self) -> "Bundle":
         """The same network with the weights that training began from."""

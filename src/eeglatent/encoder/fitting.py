@@ -13,7 +13,7 @@ from eeglatent.encoder.adaptation import adaptation_groups, calibrated, for_stud
 from eeglatent.encoder.bundle import Bundle, seeded_network
 from eeglatent.epochs.alignment import GroupAlignment
 from eeglatent.epochs.batches import Feed, pair_table
-from eeglatent.epochs.rows import group_codes
+from eeglatent.epochs.rows import evenly, group_codes
 from eeglatent.epochs.scaling import Scaler
 from eeglatent.epochs.splitting import TRAIN, VALIDATION
 from eeglatent.epochs.store import EpochStore
@@ -21,8 +21,11 @@ from eeglatent.errors import InputError, suggestion
 from eeglatent.models.base import Architecture, Shape
 from eeglatent.terminal import warn
 from eeglatent.training.closed_form import solve
+from eeglatent.training.grouped import GroupedFeed
 
 MAX_PARAMETERS = 500_000_000
+#: While it trains, a model that adapts is calibrated on this many epochs for its observer.
+PREVIEW_EPOCHS = 64
 
 
 @dataclass(frozen=True)
@@ -112,19 +115,24 @@ def fit_bundle(
             data.signals, data.adaptation_groups, np.r_[rows, validation], rows
         )
         examples = dataclasses.replace(examples, scale=alignment, groups=data.adaptation_groups)
+    if network.compares_within_groups:
+        examples = dataclasses.replace(examples, classes=data.adaptation_groups)
+        validation = validation[np.argsort(data.adaptation_groups[validation], kind="stable")]
     held_out = dataclasses.replace(examples, rows=validation)
+
+    def fitted(history: list[dict[str, float]], calibration: np.ndarray = rows) -> Bundle:
+        so_far = dataclasses.replace(bundle, history=history)
+        return calibrated(so_far, data.signals, calibration) if settings.adapts_by else so_far
+
     if network.closed_form:
-        history = solve(network, examples, held_out, training.seed)
-        bundle = dataclasses.replace(bundle, history=history)
-        if settings.adapts_by:
-            bundle = calibrated(bundle, data.signals, rows)
+        bundle = fitted(solve(network, examples, held_out, training.seed))
         if observer:
             observer(bundle)
         return bundle
     from eeglatent.training.loop import train  # Lightning takes seconds to import
 
     crop_s = training.crop_s if network.any_length else None
-    feed = Feed(
+    feed = (GroupedFeed if network.compares_within_groups else Feed)(
         examples,
         pair_table(rows, groups[rows], training.pairs, training.seed),
         training.batch_size,
@@ -138,11 +146,12 @@ def fit_bundle(
         held_out,
         training,
         checkpoint=checkpoint,
-        observer=observer and (lambda rows: observer(dataclasses.replace(bundle, history=rows))),
+        observer=observer
+        and (lambda so_far: observer(fitted(so_far, evenly(rows, PREVIEW_EPOCHS)))),
         title=title,
         gpu=gpu,
     )
-    return dataclasses.replace(bundle, history=history)
+    return fitted(history)
 
 
 def _labelled(model: str, data: TrainingData, rows: np.ndarray) -> np.ndarray:

@@ -3,9 +3,11 @@
 from typing import Any
 
 from eeglatent.errors import InputError, suggestion
-from eeglatent.models import concord, riemanispectranet, semantic_dbn, thesis, universal, veegnet
+from eeglatent.models import riemanispectranet, semantic_dbn, thesis, universal, veegnet
 from eeglatent.models.base import Architecture, Network, Shape
 from eeglatent.models.classical import network as classical
+from eeglatent.models.concord.learned import ConcordNet
+from eeglatent.models.concord.settings import Concord
 
 MODELS: dict[str, type[Architecture]] = {
     "a-cae": thesis.ACae,
@@ -22,7 +24,8 @@ MODELS: dict[str, type[Architecture]] = {
     "spenet": riemanispectranet.SpeNet,
     "riemanispectranet": riemanispectranet.RieManiSpectraNet,
     "riemanispectranet-plus": riemanispectranet.RieManiSpectraNetPlus,
-    "concord": concord.Concord,
+    "concord": Concord,
+    "concord-net": ConcordNet,
     "classical-spectrum": classical.Spectrum,
     "classical-waveform": classical.Waveform,
     "classical-tangent": classical.Tangent,

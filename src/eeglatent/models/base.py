@@ -70,6 +70,8 @@ class Network(nn.Module):
     reconstructs: ClassVar[bool] = False
     #: Whether `initialise` is all of its training.
     closed_form: ClassVar[bool] = False
+    #: Whether `losses` takes each epoch's group for `y`, in batches with several of each group.
+    compares_within_groups: ClassVar[bool] = False
 
     def embed(self, x: Tensor) -> Tensor:
         """(epochs, dimensions). In evaluation mode no epoch affects another."""
@@ -149,6 +151,8 @@ class Architecture(Section):
     is_classical: ClassVar[bool] = False
     #: Where the model's own paper departs from the defaults of `training`.
     default_training: ClassVar[dict[str, Any]] = {}
+    #: Settings that came after the model's release, with the values at which they do nothing.
+    added_later: ClassVar[dict[str, Any]] = {}
 
     training: dict[str, Any] = option({}, "Keys of `training` that differ for this model.")
 
@@ -167,6 +171,11 @@ class Architecture(Section):
     def adapting_by(self, unit: str) -> Self:
         """The settings with `auto` replaced by this unit."""
         return self.replace(adapt_by=unit) if self.adapts_by == "auto" else self
+
+    def identity(self) -> dict[str, Any]:
+        """The settings, such that adding one to the model gives no stored bundle a new id."""
+        idle = self.added_later.items()
+        return {key: value for key, value in self.plain().items() if (key, value) not in idle}
 
     def build(self, shape: Shape) -> Network:
         raise NotImplementedError

@@ -4,13 +4,23 @@ A family (A or B) gives the convolutions, and a block (none, LSTM or Transformer
 side of the latent sequence. Nothing pools over time until the embedding.
 """
 
-from typing import Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
+import torch
 from pydantic import model_validator
 from torch import Tensor, nn
 
 from eeglatent.config.section import option
-from eeglatent.models.base import Architecture, Losses, Network, Odd, Shape
+from eeglatent.models import spd
+from eeglatent.models.base import (
+    AdaptBy,
+    AdaptiveNetwork,
+    Architecture,
+    Losses,
+    Network,
+    Odd,
+    Shape,
+)
 from eeglatent.models.sequence import Lstm, SinusoidalPositions, transformer
 from eeglatent.models.spatiotemporal import SpatialThenTemporal, TemporalThenSpatial
 
@@ -26,10 +36,10 @@ class Autoencoder(Network):
     any_length = True
     reconstructs = True
 
-    def __init__(self, shape: Shape, settings: "ACae") -> None:
-        super().__init__()
+    def __init__(self, shape: Shape, settings: "ACae", **statistics: int) -> None:
+        super().__init__(**statistics)
         width, latent, kernel = settings.width, settings.latent_size, settings.kernel
-        self.pooling = settings.pooling
+        self.pooling, self.bins = settings.pooling, settings.bins
         self.encoder = nn.Sequential(
             *settings.first_layers(shape.n_channels),
             SwapAxes(),
@@ -50,27 +60,70 @@ class Autoencoder(Network):
         )
 
     def embed(self, x: Tensor) -> Tensor:
-        latent = self.encoder(x)
+        return self.pooled(self.encoder(x))
+
+    def pooled(self, latent: Tensor) -> Tensor:
+        if self.pooling == "bins":
+            return (_bin_weights(self.bins, latent.shape[1]).to(latent) @ latent).flatten(1)
+        if self.pooling == "log-variance":
+            return (latent.float().var(dim=1, correction=0) + 1e-8).log()
         return latent.amax(dim=1) if self.pooling == "max" else latent.mean(dim=1)
 
     def reconstruct(self, x: Tensor) -> Tensor:
         return self.decoder(self.encoder(x))
 
     def losses(self, x: Tensor, y: Tensor | None) -> Losses:
-        return {"loss": nn.functional.mse_loss(self.reconstruct(x), x)}
+        return {"loss": nn.functional.mse_loss(self.decoder(self.encoder(x)), x)}
+
+
+def _bin_weights(bins: int, length: int) -> Tensor:
+    """(bins, length): means over equal stretches. A sample on a border is shared."""
+    edges, starts = torch.linspace(0, length, bins + 1)[:, None], torch.arange(length)
+    overlap = torch.minimum(edges[1:], starts + 1) - torch.maximum(edges[:-1], starts)
+    return overlap.clamp(min=0) * bins / length
+
+
+class AdaptiveAutoencoder(Autoencoder, AdaptiveNetwork):
+    """Trains on aligned epochs. It reconstructs scaled ones, like any other autoencoder."""
+
+    def __init__(self, shape: Shape, settings: "ACae") -> None:
+        size = settings.latent_size * (settings.bins if settings.pooling == "bins" else 1)
+        super().__init__(shape, settings, n_channels=shape.n_channels, size=size)
+
+    def project(self, aligned: Tensor) -> Tensor:
+        return self.pooled(self.encoder(aligned))
+
+    def embed(self, x: Tensor) -> Tensor:
+        return AdaptiveNetwork.embed(self, x)
+
+    def reconstruct(self, x: Tensor) -> Tensor:
+        colouring = spd.matrix_function(self.whitener, torch.reciprocal)
+        return colouring @ super().reconstruct(self.whitener @ x)
 
 
 class ACae(Architecture):
+    added_later: ClassVar[dict[str, Any]] = {"bins": 12, "adapt_by": None}
+
     width: int = option(
         64, "Filters of the narrower 1D convolutions; twice this in the wider.", ge=1
     )
     kernel: Odd = option(3, "Length of the 1D kernels, in samples.")
     latent_size: int = option(128, "Features of the latent sequence and the embedding.", ge=1)
     dropout: float = option(0.0, "Dropout before the latent and inside its blocks.", ge=0, lt=1)
-    pooling: Literal["max", "mean"] = option("max", "max or mean over time gives the embedding.")
+    pooling: Literal["max", "mean", "bins", "log-variance"] = option(
+        "max", "max, mean, bins or log-variance over time gives the embedding."
+    )
+    bins: int = option(12, "With pooling: bins, the stretches of time whose means are kept.", ge=1)
+    adapt_by: AdaptBy | None = option(
+        None, "Align and centre by recording, session, subject, study or auto; null for neither."
+    )
+
+    @property
+    def adapts_by(self) -> str | None:
+        return self.adapt_by
 
     def build(self, shape: Shape) -> Network:
-        return Autoencoder(shape, self)
+        return (AdaptiveAutoencoder if self.adapt_by else Autoencoder)(shape, self)
 
     def convolution(self, inputs: int, outputs: int) -> list[nn.Module]:
         return [nn.Conv1d(inputs, outputs, self.kernel, padding="same"), nn.ReLU()]

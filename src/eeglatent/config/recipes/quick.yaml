@@ -3,7 +3,7 @@ cleaning:
   fit_s: 120
 split: {by: auto}
 models:
-  a-cae: {width: 32, latent_size: 64}
+  a-cae: {width: 32, latent_size: 32, adapt_by: auto, pooling: bins}
   concord: {}
   classical-spectrum: {}
   classical-waveform: {}
@@ -20,23 +20,23 @@ sweep:
   trials: 4
   max_epochs: 3
   startup_trials: 2
-  start_with: [a-cae, concord]
+  start_with: [concord-net, a-cae]
   space:
-    model: {choices: [a-cae, a-lstm, a-transformer, b-cae, concord]}
-    width: {choices: [16, 32, 64]}
-    kernel: {choices: [3, 5]}
-    temporal_filters: {choices: [2, 4]}
-    temporal_kernel: {choices: [9, 17]}
-    latent_size: {choices: [32, 64, 128]}
-    layers: {low: 1, high: 2}
-    heads: {choices: [2, 4]}
-    feedforward: {choices: [64, 128]}
-    dropout: {low: 0.0, high: 0.3}
-    pooling: {choices: [max, mean]}
-    learning_rate: {low: 5.0e-4, high: 5.0e-3, log: true, models: [a-*, b-*]}
+    model: {choices: [concord-net, a-cae]}
+    spatial_filters: {choices: [16, 32, 48]}
+    filters_each: {choices: [4, 8, 12]}
+    bandwidth_hz: {low: 1.0, high: 8.0, log: true}
+    rhythm_axes: {choices: [16, 32, 64]}
+    evoked_filters: {choices: [4, 12, 24]}
+    evoked_axes: {choices: [32, 96]}
     ridge: {low: 0.5, high: 20.0, log: true}
     evoked_weight: {low: 0.5, high: 32.0, log: true}
-    balance: {low: 0.2, high: 0.9}
+    steps_per_epoch: {choices: [25], models: [concord-net]}
+    width: {choices: [16, 32]}
+    latent_size: {choices: [16, 32]}
+    pooling: {choices: [max, bins, log-variance]}
+    adapt_by: {choices: [auto], models: [a-*]}
+    learning_rate: {low: 5.0e-4, high: 5.0e-3, log: true, models: [a-*]}
 evaluation:
   permutations: 199
 report:

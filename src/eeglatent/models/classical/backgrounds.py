@@ -1,5 +1,7 @@
 """The two features that keep a recording's background, as modules."""
 
+import dataclasses
+import math
 from collections.abc import Iterable, Sequence
 
 import torch
@@ -7,6 +9,8 @@ from torch import Tensor
 
 from eeglatent.models.base import Adapting, Shape
 from eeglatent.models.classical import features
+
+MAX_BAND_CHANNELS = 80
 
 
 class AgainstBackground(Adapting):
@@ -31,13 +35,17 @@ class AgainstBackground(Adapting):
 
 
 class BandTangents(AgainstBackground):
-    def __init__(
-        self, shape: Shape, bands: Sequence[tuple[float, float]] = features.BANDS_HZ
-    ) -> None:
-        super().__init__(shape, max(shape.n_times, round(shape.sfreq)), bands)
+    """Of a denser cap, every second or third channel is taken: the width grows as their square."""
+
+    def __init__(self, shape: Shape) -> None:
+        stride = math.ceil(shape.n_channels / MAX_BAND_CHANNELS)
+        thinned = dataclasses.replace(shape, n_channels=math.ceil(shape.n_channels / stride))
+        super().__init__(thinned, max(shape.n_times, round(shape.sfreq)), features.BANDS_HZ)
+        self.stride = stride
 
     def split(self, x: Tensor) -> list[Tensor]:
         """Tapered over a tenth at each end, or slow drift would leak into every band."""
+        x = x[:, :: self.stride]
         places = (torch.arange(x.shape[2], device=x.device) + 0.5) / x.shape[2]
         taper = (10 * torch.minimum(places, 1 - places)).clamp(max=1)
         return super().split((x - x.mean(dim=2, keepdim=True)) * taper)

@@ -4,6 +4,7 @@
 `cross_spectra` and `whiteners` estimate.
 """
 
+import math
 from collections.abc import Iterable
 
 import torch
@@ -28,17 +29,25 @@ def smooth(values: Tensor, sigma: float) -> Tensor:
     return values @ (kernel / kernel.sum(dim=0))
 
 
-def power(
+def short_spectra(
     x: Tensor, sfreq: float, band: tuple[float, float] = SPECTRUM_HZ, hops: int = 2
 ) -> Tensor:
-    """Welch's estimate at 1 Hz steps, (epochs, channels, frequencies), with `hops` a window."""
+    """(epochs, channels, windows, frequencies, 2), at 1 Hz steps and with `hops` to a window."""
     size = max(2, round(sfreq))
     width = min(size, x.shape[2])
     windows = x.unfold(2, width, max(1, width // hops))
-    taper = torch.hann_window(width, device=x.device)
+    taper = torch.hann_window(width, device=x.device) / (width * sfreq) ** 0.5
     spectra = torch.fft.rfft((windows - windows.mean(dim=3, keepdim=True)) * taper, size)
-    spectra = spectra[..., min(round(band[0]), size // 2) : round(min(band[1], size)) + 1]
-    return (spectra.real**2 + spectra.imag**2).mean(dim=2) / (width * sfreq)
+    kept = slice(min(round(band[0]), size // 2), round(min(band[1], size)) + 1)
+    return torch.view_as_real(spectra)[..., kept, :]
+
+
+def power(
+    x: Tensor, sfreq: float, band: tuple[float, float] = SPECTRUM_HZ, hops: int = 2
+) -> Tensor:
+    """Welch's estimate, (epochs, channels, frequencies)."""
+    spectra = short_spectra(x, sfreq, band, hops)
+    return (spectra[..., 0] ** 2 + spectra[..., 1] ** 2).mean(dim=2)
 
 
 def log_spectrum(x: Tensor, sfreq: float, band: tuple[float, float] = SPECTRUM_HZ) -> Tensor:
@@ -55,12 +64,21 @@ def waveform_step(sfreq: float, n_times: int, rate_hz: float) -> int:
 
 def tangent(x: Tensor, shrinkage: float = SHRINKAGE) -> Tensor:
     """The covariance in the tangent space at the identity, where alignment put its mean."""
-    return _logarithms(x @ x.mT / x.shape[2], shrinkage)
+    return _log_covariance(x / x.shape[2] ** 0.5, shrinkage)
 
 
-def _logarithms(covariances: Tensor, shrinkage: float) -> Tensor:
-    identity = torch.eye(covariances.shape[-1], device=covariances.device)
-    return spd.upper_triangle(spd.logarithm(covariances + shrinkage * identity)).flatten(1)
+def _log_covariance(x: Tensor, shrinkage: float) -> Tensor:
+    """The logarithm of `x @ x.mT + shrinkage`, from the smaller of the two products of `x`."""
+    identity = torch.eye(x.shape[1], device=x.device)
+    if x.shape[2] >= x.shape[1]:
+        return spd.upper_triangle(spd.logarithm(x @ x.mT + shrinkage * identity))
+
+    def gains(values: Tensor) -> Tensor:
+        values = values.clamp(min=1e-12)
+        return (values / shrinkage).log1p() / values
+
+    inner = spd.matrix_function(x.mT @ x, gains)
+    return spd.upper_triangle(x @ inner @ x.mT + math.log(shrinkage) * identity)
 
 
 def fourier(
@@ -89,10 +107,11 @@ def whiteners(covariances: Tensor, shrinkage: float) -> Tensor:
 
 def band_tangents(bands: list[Tensor], whitening: Tensor, shrinkage: float = SHRINKAGE) -> Tensor:
     """Each band's covariance, in the tangent space at the recording's mean in that band."""
-    covariances = torch.stack(
-        [band.flatten(2) @ band.flatten(2).mT / max(1, band.shape[2]) for band in bands], dim=1
+    whitened = (
+        whitener @ band.flatten(2) / max(1, band.shape[2]) ** 0.5
+        for whitener, band in zip(whitening, bands, strict=True)
     )
-    return _logarithms(whitening @ covariances @ whitening, shrinkage)
+    return torch.cat([_log_covariance(x, shrinkage) for x in whitened], dim=1)
 
 
 def lines(bands: list[Tensor], whitening: Tensor, step_hz: float) -> Tensor:

@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from eeglatent.models.concord_features import smooth
+from eeglatent.models.classical.features import smooth, whiteners
+from eeglatent.models.subspaces import centred, fill, principal_axes
 
 #: Agreement is sought among this many principal components.
 SUBSPACE = 256
@@ -11,17 +12,9 @@ LEADING = 3
 #: How widely the evoked response's power is spread in time, and what every moment gets anyway.
 ENVELOPE_S, ENVELOPE_FLOOR = 0.05, 0.2
 SMOOTHING_S = 0.02
-
-
-def centred(features: Tensor, groups: Tensor) -> Tensor:
-    members = torch.nn.functional.one_hot(groups.unique(return_inverse=True)[1]).to(features.dtype)
-    return features - members @ (members.T @ features / members.sum(dim=0)[:, None])
-
-
-def principal_axes(rows: Tensor, count: int) -> tuple[Tensor, Tensor]:
-    """Sums of squares along the leading axes, and the axes as columns."""
-    _, sizes, axes = torch.svd_lowrank(rows, min(count, *rows.shape), niter=3)
-    return sizes**2, axes
+#: For two different views: their components, the ridge in mean variances, and the folds.
+SHARED_SUBSPACE, SHARED_RIDGE, SHARED_FOLDS = 128, 2.0, 3
+MIN_SHARED_EPOCHS = 12
 
 
 def agreeing_axes(first: Tensor, second: Tensor, count: int, ridge: float) -> tuple[Tensor, Tensor]:
@@ -65,10 +58,7 @@ def evoked_projection(
 
     Also returns how well that response repeats between odd and even epochs, from 0 to 1.
     """
-    odd, even = (smooth(waves[start::2].mean(dim=0), SMOOTHING_S * rate_hz) for start in (1, 0))
-    repeats = float(correlation(odd.flatten(), even.flatten()).clamp(min=0))
-    power = smooth(waves.mean(dim=0) ** 2, ENVELOPE_S * rate_hz)
-    weights = (power / (power.mean() + 1e-12) + ENVELOPE_FLOOR) ** 0.25
+    weights, repeats = evoked_weights(waves, rate_hz)
     rows = centred(smooth(waves * weights, SMOOTHING_S * rate_hz).flatten(1), groups)
     squares, axes = principal_axes(rows, count)
     smoother = smooth(torch.eye(waves.shape[2]), SMOOTHING_S * rate_hz)
@@ -76,6 +66,38 @@ def evoked_projection(
     return fill(axes.flatten(0, 1) / (squares.sum() / len(rows) + 1e-12).sqrt(), count), repeats
 
 
-def fill(axes: Tensor, count: int) -> Tensor:
-    """Zeros where the data has fewer axes than were asked for."""
-    return torch.nn.functional.pad(axes, (0, count - axes.shape[1]))
+def evoked_weights(waves: Tensor, rate_hz: float) -> tuple[Tensor, float]:
+    """A weight for each channel and moment, and how well the mean response repeats."""
+    odd, even = (smooth(waves[start::2].mean(dim=0), SMOOTHING_S * rate_hz) for start in (1, 0))
+    repeats = float(correlation(odd.flatten(), even.flatten()).nan_to_num().clamp(min=0))
+    power = smooth(waves.mean(dim=0) ** 2, ENVELOPE_S * rate_hz)
+    return (power / (power.mean() + 1e-12) + ENVELOPE_FLOOR) ** 0.25, repeats
+
+
+def shared_projection(first: Tensor, second: Tensor, count: int) -> Tensor:
+    """Axes of two different views, side by side, on which they agree.
+
+    Each is as long as its correlation on held-out epochs, less two standard errors.
+    """
+    count = min(count, first.shape[1], second.shape[1])
+    if len(first) < MIN_SHARED_EPOCHS:
+        return torch.zeros(first.shape[1] + second.shape[1], count)
+    held_out = torch.zeros(count)
+    for fold in range(SHARED_FOLDS):
+        test = torch.arange(len(first)) % SHARED_FOLDS == fold
+        left, right = _canonical_axes(first[~test], second[~test], count)
+        left, right = first[test] @ left, second[test] @ right
+        held_out += correlation(left / _spread(left), right / _spread(right)) / SHARED_FOLDS
+    left, right = _canonical_axes(first, second, count)
+    axes = torch.cat([left / _spread(first @ left), right / _spread(second @ right)]) / 2
+    return axes * (held_out - 2 / len(first) ** 0.5).clamp(min=0)
+
+
+def _canonical_axes(first: Tensor, second: Tensor, count: int) -> tuple[Tensor, Tensor]:
+    left, right = (whiteners(rows.T @ rows, SHARED_RIDGE) for rows in (first, second))
+    of_left, _, of_right = torch.linalg.svd((first @ left).T @ (second @ right))
+    return left @ of_left[:, :count], right @ of_right.T[:, :count]
+
+
+def _spread(columns: Tensor) -> Tensor:
+    return columns.square().mean(dim=0).sqrt() + 1e-12

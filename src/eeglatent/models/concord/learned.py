@@ -1,0 +1,201 @@
+"""concord-net: concord's objectives, learned by gradient through spatial and temporal filters.
+
+| Branch | Layers | Objective |
+|---|---|---|
+| Rhythms | Spatial filters, temporal filters, log power, linear | An epoch's two halves agree |
+| Waveform | Spatial filters, linear over time | Keep what varies where the mean response lies |
+"""
+
+from typing import Any, ClassVar
+
+import torch
+from torch import Tensor, nn
+
+from eeglatent.config.section import option
+from eeglatent.errors import InputError
+from eeglatent.models import subspaces
+from eeglatent.models.base import (
+    AdaptiveArchitecture,
+    AdaptiveNetwork,
+    Losses,
+    Shape,
+    TrainingPart,
+)
+from eeglatent.models.classical import features
+from eeglatent.models.concord import fitting, views
+from eeglatent.models.precision import full_precision
+
+MIN_SAMPLES = 8
+MAX_FIT_VALUES = 30_000_000
+#: A step of the optimiser moves a filter's logarithmic gains this many times as far as a weight.
+GAIN_PACE = 0.5
+MOMENTUM = 0.1
+
+
+class Linear(nn.Module):
+    """Its weights are of size 1 however many inputs it has, so one learning rate suits all."""
+
+    def __init__(self, inputs: int, outputs: int, size: float = 1.0) -> None:
+        super().__init__()
+        self.weights = nn.Parameter(size * torch.randn(inputs, outputs))
+
+    @property
+    def matrix(self) -> Tensor:
+        return self.weights / len(self.weights) ** 0.5
+
+    def forward(self, x: Tensor) -> Tensor:
+        return x @ self.matrix
+
+
+class Rhythms(nn.Module):
+    """A spatial filter begins near one channel, and a temporal one as a band-pass.
+
+    The temporal filters are learned as their gains at 1 Hz steps.
+    """
+
+    def __init__(self, shape: Shape, settings: "ConcordNet") -> None:
+        super().__init__()
+        self.sfreq = shape.sfreq
+        channels, spatial, each = shape.n_channels, settings.spatial_filters, settings.filters_each
+        picks = torch.eye(channels)[:, torch.arange(spatial) * channels // spatial]
+        self.spatial = nn.Parameter(2 * channels**0.5 * picks + 0.6 * torch.randn_like(picks))
+        steps = features.power(torch.zeros(1, 1, shape.n_times), shape.sfreq).shape[2]
+        centres = steps * (torch.arange(each) + torch.rand(spatial, each)) / each
+        distances = 2 * (torch.arange(steps) - centres[..., None]) / settings.bandwidth_hz
+        self.gains = nn.Parameter(-torch.log1p(distances**4) / GAIN_PACE)
+        self.head = Linear(spatial * each, settings.rhythm_axes, 0.1)
+
+    def levels(self, x: Tensor) -> Tensor:
+        """The log power that passes each filter."""
+        # Filtering commutes with the Fourier transform, which then needs no gradient.
+        spectra = features.short_spectra(x, self.sfreq).permute(0, 2, 4, 3, 1).flatten(1, 2)
+        power = (spectra @ nn.functional.normalize(self.spatial, dim=0)).square().mean(dim=1)
+        passed = torch.einsum("efs,stf->est", power, (GAIN_PACE * self.gains).softmax(dim=2))
+        # The filters' mean puts a floor under a single filter's estimate, and 1e-6 under all.
+        return (passed + 0.05 * passed.mean(dim=1, keepdim=True) + 1e-6).log().flatten(1)
+
+    def forward(self, x: Tensor) -> Tensor:
+        return self.head(self.levels(x))
+
+
+class Waveform(nn.Module):
+    weights: Tensor
+
+    def __init__(self, shape: Shape, settings: "ConcordNet") -> None:
+        super().__init__()
+        self.sfreq = shape.sfreq
+        step = features.waveform_step(shape.sfreq, shape.n_times, features.WAVEFORM_HZ)
+        self.rate_hz, steps = shape.sfreq / step, shape.n_times // step
+        sources = min(settings.evoked_filters, shape.n_channels)
+        self.spatial = Linear(shape.n_channels, sources)
+        self.temporal = Linear(sources * steps, settings.evoked_axes, 0.3)
+        self.register_buffer("weights", torch.ones(shape.n_channels, steps))
+
+    def view(self, x: Tensor) -> Tensor:
+        return views.waveform(x, self.sfreq, features.WAVEFORM_HZ)
+
+    def weighted(self, x: Tensor) -> Tensor:
+        return features.smooth(self.view(x) * self.weights, fitting.SMOOTHING_S * self.rate_hz)
+
+    def encode(self, waves: Tensor) -> Tensor:
+        return self.temporal((self.spatial.matrix.T @ waves).flatten(1))
+
+    def decode(self, z: Tensor) -> Tensor:
+        sources = (z @ self.temporal.matrix.T).unflatten(1, (-1, self.weights.shape[1]))
+        return self.spatial.matrix @ sources
+
+
+class ConcordNetNetwork(AdaptiveNetwork):
+    compares_within_groups = True
+
+    mixing: Tensor
+    variances: Tensor
+    shares: Tensor
+
+    def __init__(self, shape: Shape, settings: "ConcordNet") -> None:
+        super().__init__(shape.n_channels, settings.rhythm_axes + settings.evoked_axes)
+        if shape.n_times < MIN_SAMPLES:
+            raise InputError(f"concord-net needs epochs of {MIN_SAMPLES} samples. Lengthen them.")
+        self.settings = settings
+        self.rhythms, self.waveform = Rhythms(shape, settings), Waveform(shape, settings)
+        self.register_buffer("mixing", subspaces.rotation(len(self.centre)))
+        # Of the two branches: the variance that each has while training, and that it should have.
+        # Untrained, the first is that of its random weights, so that neither drowns the other.
+        heads = (self.rhythms.head, self.waveform.temporal)
+        variances = torch.stack([head.matrix.detach().square().sum() for head in heads])
+        self.register_buffer("variances", variances)
+        self.register_buffer("shares", torch.ones(2))
+
+    def project(self, aligned: Tensor) -> Tensor:
+        with full_precision(aligned):
+            x, gains = aligned.float(), (self.shares / (self.variances + 1e-12)).sqrt()
+            branches = self.rhythms(x), self.waveform.encode(self.waveform.weighted(x))
+            return torch.cat([gain * z for gain, z in zip(gains, branches, strict=True)], dim=1)
+
+    def finish(self, centred: Tensor) -> Tensor:
+        return nn.functional.normalize(centred @ self.mixing, dim=1, eps=1e-6)
+
+    @torch.no_grad()
+    def initialise(self, part: TrainingPart) -> None:
+        """Where the mean response lies, and how well it repeats, are averages and need no steps."""
+        waves = self.waveform.view(part.sample(MAX_FIT_VALUES)[0])
+        weights, repeats = fitting.evoked_weights(waves, self.waveform.rate_hz)
+        self.waveform.weights.copy_(weights)
+        self.shares[1] = (self.settings.evoked_weight * max(repeats, 0.1) ** 4) ** 0.5
+
+    def losses(self, x: Tensor, y: Tensor | None) -> Losses:
+        """`y` is each epoch's group, so that what a group's epochs share earns nothing."""
+        with full_precision(x):
+            x = x.float()
+            together = x.new_ones(len(x), len(x)) if y is None else (y[:, None] == y).float()
+            together = together + (together.sum() == len(x)) * (1 - together)  # if all are alone
+            centring = torch.eye(len(x), device=x.device) - together / together.sum(dim=1)
+            count = centring.diagonal().sum().clamp(min=1)
+            agreement, rhythms = self._agreement(x, centring, count)
+            waves = self.waveform.weighted(x)
+            waves = (centring @ waves.flatten(1)).view_as(waves)
+            evoked = self.waveform.encode(waves)
+            error = (self.waveform.decode(evoked) - waves).square().sum()
+            lost = error / (waves.square().sum() + 1e-9)
+            if self.training:
+                seen = torch.stack([rhythms.square().sum(), evoked.square().sum()])
+                self.variances.lerp_(seen.detach() / count, MOMENTUM)
+        return {"loss": agreement + lost, "agreement": agreement, "waveform": lost}
+
+    def _agreement(self, x: Tensor, centring: Tensor, count: Tensor) -> tuple[Tensor, Tensor]:
+        """A loss, and the mean of each epoch's halves on the axes.
+
+        At its least, the axes are those of regularised canonical correlation, and each one's
+        variance is its correlation. So an axis that does not repeat fades by itself.
+        """
+        halves = [centring @ self.rhythms.levels(x[..., span]) for span in views.halves(x.shape[2])]
+        axes = self.rhythms.head.matrix
+        ridge = self.settings.ridge * torch.cat(halves).square().mean() * axes.T @ axes
+        first, second = (half @ axes for half in halves)
+        overlap = ((first.T @ first / count + ridge) * (second.T @ second / count + ridge)).sum()
+        return overlap - 2 * (first * second).sum() / count, (first + second) / 2
+
+
+class ConcordNet(AdaptiveArchitecture):
+    default_training: ClassVar[dict[str, Any]] = {
+        "max_epochs": 6,
+        "steps_per_epoch": 50,
+        "batch_size": 64,
+        "learning_rate": 0.03,
+        "weight_decay": 0.0,
+        "pairs": 0,
+    }
+
+    spatial_filters: int = option(32, "Spatial filters of the rhythms.", ge=1)
+    filters_each: int = option(8, "Temporal filters after each of those.", ge=1)
+    bandwidth_hz: float = option(4.0, "Width of the band that each of them begins as.", gt=0)
+    rhythm_axes: int = option(32, "Dimensions that come from the rhythms.", ge=1)
+    ridge: float = option(3.0, "Regularisation of the agreement, in mean variances.", gt=0)
+    evoked_filters: int = option(12, "Spatial filters of the waveform.", ge=1)
+    evoked_axes: int = option(96, "Dimensions that come from the waveform.", ge=1)
+    evoked_weight: float = option(
+        8.0, "Variance of a fully repeatable waveform, where the other views' is 1.", gt=0
+    )
+
+    def build(self, shape: Shape) -> ConcordNetNetwork:
+        return ConcordNetNetwork(shape, self)
