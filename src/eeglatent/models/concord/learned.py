@@ -68,9 +68,10 @@ class Rhythms(nn.Module):
     def levels(self, x: Tensor) -> Tensor:
         """The log power that passes each filter."""
         # Filtering commutes with the Fourier transform, which then needs no gradient.
-        spectra = features.short_spectra(x, self.sfreq).permute(0, 2, 4, 3, 1).flatten(1, 2)
-        power = (spectra @ nn.functional.normalize(self.spatial, dim=0)).square().mean(dim=1)
-        passed = torch.einsum("efs,stf->est", power, (GAIN_PACE * self.gains).softmax(dim=2))
+        spectra = features.short_spectra(x, self.sfreq).permute(1, 2, 4, 0, 3).flatten(1, 2)
+        sources = nn.functional.normalize(self.spatial, dim=0).T @ spectra.flatten(1)
+        power = (sources * sources).unflatten(1, spectra.shape[1:]).sum(dim=1) / spectra.shape[1]
+        passed = (power @ (GAIN_PACE * self.gains).softmax(dim=2).mT).transpose(0, 1)
         # The filters' mean puts a floor under a single filter's estimate, and 1e-6 under all.
         return (passed + 0.05 * passed.mean(dim=1, keepdim=True) + 1e-6).log().flatten(1)
 

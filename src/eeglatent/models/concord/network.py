@@ -27,7 +27,8 @@ from eeglatent.models.precision import full_precision
 if TYPE_CHECKING:
     from eeglatent.models.concord.settings import Concord
 
-MAX_FIT_VALUES = 130_000_000
+#: Lines and bands take as long as all other views, so with them fewer values are fitted.
+MAX_FIT_VALUES, MAX_WITH_BACKGROUNDS = 130_000_000, 90_000_000
 MAX_FIT_EPOCHS = 6000
 MIN_SAMPLES = 8
 MIN_EPOCHS = 2
@@ -89,7 +90,8 @@ class ConcordNetwork(AdaptiveNetwork):
     @torch.no_grad()
     def initialise(self, part: TrainingPart) -> None:
         settings, epoch_values = self.settings, self.shape.n_channels * self.shape.n_times
-        max_values = min(MAX_FIT_VALUES, MAX_FIT_EPOCHS * epoch_values)
+        limit = MAX_WITH_BACKGROUNDS if self.backgrounds else MAX_FIT_VALUES
+        max_values = min(limit, MAX_FIT_EPOCHS * epoch_values)
         x, groups = part.sample(max_values)[0], part.groups(max_values)
         if len(x) < MIN_EPOCHS:
             raise InputError(
