@@ -110,6 +110,8 @@ models:
     latent_size: 64
     dropout: 0.0
     pooling: max
+    bins: 12
+    adapt_by: null
   a-lstm:
     training: {}
     width: 32
@@ -117,6 +119,8 @@ models:
     latent_size: 64
     dropout: 0.0
     pooling: max
+    bins: 12
+    adapt_by: null
     layers: 1
   a-transformer:
     training: {}
@@ -125,6 +129,8 @@ models:
     latent_size: 64
     dropout: 0.0
     pooling: max
+    bins: 12
+    adapt_by: null
     layers: 1
     heads: 4
     feedforward: 128
@@ -136,6 +142,8 @@ models:
     latent_size: 64
     dropout: 0.0
     pooling: max
+    bins: 12
+    adapt_by: null
     temporal_filters: 4
     temporal_kernel: 17
     fast_layers: true
@@ -146,6 +154,8 @@ models:
     latent_size: 64
     dropout: 0.0
     pooling: max
+    bins: 12
+    adapt_by: null
     layers: 1
     temporal_filters: 4
     temporal_kernel: 17
@@ -157,6 +167,8 @@ models:
     latent_size: 64
     dropout: 0.0
     pooling: max
+    bins: 12
+    adapt_by: null
     layers: 1
     heads: 4
     feedforward: 128
@@ -168,14 +180,19 @@ models:
     training: {}
     adapt_by: auto
     peak_axes: 48
+    line_axes: 48
     covariance_axes: 48
+    band_axes: 64
     evoked_axes: 160
+    shared_axes: 8
+    max_size: 256
     flatten_hz: 3.0
     shrinkage: 0.3
     ridge: 5.0
     evoked_weight: 8.0
     balance: 0.5
     covariance_weight: 0.5
+    shared_weight: 6.0
   classical-spectrum:
     training: {}
     adapt_by: auto
@@ -223,25 +240,25 @@ sweep:
   sampler: tpe                  # tpe, or grid for every combination in turn.
   max_epochs: 3                 # Most training epochs of a trial.
   startup_trials: 2             # Trials before TPE and pruning set in.
-  start_with: [a-cae, concord]  # Models tried first, at their defaults; empty for the first.
+  start_with: [concord-net, a-cae]  # Models tried first, at their defaults; empty for the first.
   storage: null                 # Optuna storage URL; null for optuna.db in the study.
   seed: 0                       # Seed of the sampler.
   space:                        # `model`, its settings and training keys. A setting applies to models that have it.
-    model: {choices: [a-cae, a-lstm, a-transformer, b-cae, concord]}
-    width: {choices: [16, 32, 64]}
-    kernel: {choices: [3, 5]}
-    temporal_filters: {choices: [2, 4]}
-    temporal_kernel: {choices: [9, 17]}
-    latent_size: {choices: [32, 64, 128]}
-    layers: {low: 1, high: 2}
-    heads: {choices: [2, 4]}
-    feedforward: {choices: [64, 128]}
-    dropout: {low: 0.0, high: 0.3}
-    pooling: {choices: [max, mean]}
-    learning_rate: {low: 0.0005, high: 0.005, log: true, models: ['a-*', 'b-*']}
+    model: {choices: [concord-net, a-cae]}
+    spatial_filters: {choices: [16, 32, 48]}
+    filters_each: {choices: [4, 8, 12]}
+    bandwidth_hz: {low: 1.0, high: 8.0, log: true}
+    rhythm_axes: {choices: [16, 32, 64]}
+    evoked_filters: {choices: [4, 12, 24]}
+    evoked_axes: {choices: [32, 96]}
     ridge: {low: 0.5, high: 20.0, log: true}
     evoked_weight: {low: 0.5, high: 32.0, log: true}
-    balance: {low: 0.2, high: 0.9}
+    steps_per_epoch: {choices: [25], models: [concord-net]}
+    width: {choices: [16, 32]}
+    latent_size: {choices: [16, 32]}
+    pooling: {choices: [max, bins, log-variance]}
+    adapt_by: {choices: [auto], models: ['a-*']}
+    learning_rate: {low: 0.0005, high: 0.005, log: true, models: ['a-*']}
 
 # Scores and controls.
 evaluation:
@@ -272,5 +289,5 @@ registry:
 
 # Where work runs. No stage reruns when this changes.
 compute:
-  workers: null                 # Local processes. null: for cleaning, what fits; for trials, one a GPU.
+  workers: null                 # Local processes. null: as many as fit; for trials, one a GPU.
   scheduler: null               # Address of a Dask scheduler to use instead.

@@ -75,6 +75,8 @@ CHANGES = {
         "rank": 2, "temporal_rate": 0.1, "spatial_rate": 0.1, "freeze_below": 1e9, "peak_axes": 0,
         "covariance_axes": 0, "evoked_axes": 0, "flatten_hz": 0, "shrinkage": 2, "ridge": 0.1,
         "balance": 1, "covariance_weight": 4, "evoked_weight": 1, "training": {"batch_size": 5},
+        "line_axes": 0, "band_axes": 0, "shared_axes": 0, "max_size": 8, "spatial_filters": 3,
+        "filters_each": 2, "bandwidth_hz": 9, "rhythm_axes": 3, "evoked_filters": 1,
     },
 }
 # fmt: on
@@ -127,7 +129,8 @@ ELSEWHERE = {
         for key in ("name", "regex", "where", "labels", "length_s", "same_trial", "tile")
     ],
     "test_evaluation.py": ["models.adapt_by"],
-    "test_models.py": ["models.fast_layers"],
+    "test_models.py": ["models.fast_layers", "models.bins"],
+    "test_concord.py": ["models.shared_weight"],
     "test_training.py": ["training.device"],
     "test_sweep.py": [
         *(
