@@ -7,7 +7,7 @@ import platform
 
 DEFAULT = ["steps", "feeding", "evaluation", "waiting", "cleaning"]
 DEFAULT += ["simulated_study", "real_study", "busy", "many_epochs"]
-ON_REQUEST = ["compiling", "concept_strength", "calibration", "quality"]
+ON_REQUEST = ["compiling", "concept_strength", "calibration", "quality", "other_caps"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks")

@@ -84,10 +84,15 @@ def scores(task: Task, store: EpochStore, model: str, **options: int) -> np.ndar
     return np.mean(found, axis=0)
 
 
-def run() -> None:
+def public_data() -> Path:
     data = Path(os.environ.get("EEGLATENT_TEST_DATA", ""))
     if absent := sorted({t.folder for t in TASKS.values() if not (data / t.folder).is_dir()}):
         raise SystemExit(f"Set EEGLATENT_TEST_DATA to a folder that holds: {', '.join(absent)}.")
+    return data
+
+
+def run() -> None:
+    data = public_data()
     classical = [name for name, settings in MODELS.items() if settings.is_classical]
     print(f"Public data. Each cell is the probe, and then {FEW} labels a class.\n")
     print("| Task | Chance | Untrained | Best classical | concord |\n|---|---|---|---|---|")
