@@ -72,13 +72,19 @@ def scores(task: Task, store: EpochStore, model: str, **options: int) -> np.ndar
     rows = np.flatnonzero(classes.notna() & (classes != task.without))
     x, y = store.signals[rows], pd.factorize(classes.iloc[rows], sort=True)[0]
     groups = store.design.groups(store.design.adapts_by)[rows]
-    lots = store.design.levels[store.target].lots[rows]
+    level = store.design.levels[store.target]
     numbers, found = assign_folds(store.design.groups(task.held_out)[rows], FOLDS, seed=0), []
     for number in range(FOLDS):
         fold = probe.Fold(np.flatnonzero(numbers != number), np.flatnonzero(numbers == number))
         encoder = Encoder(model=model, sfreq=store.sfreq, random_state=0, **options)
         z = encoder.fit(x[fold.train], groups=groups[fold.train]).transform(x, groups=groups)
-        (guess,) = probe.predict(probe.standardise(z, fold.train), [fold], [y[None]], [lots])
+        (guess,) = probe.predict(
+            probe.standardise(z, fold.train),
+            [fold],
+            [y[None]],
+            [level.lots[rows]],
+            [level.rows_each],
+        )
         few = few_label_scores(z, y, [fold], 0, [FEW]).accuracy[0]
         found.append((probe.balanced_accuracy(y[None], guess)[0], few))
     return np.mean(found, axis=0)

@@ -289,3 +289,19 @@ def test_adapting_by_subject_keeps_what_differs_between_recordings(store):
         return np.linalg.norm(z[own & second_day].mean(axis=0) - z[own & ~second_day].mean(axis=0))
 
     assert gap("subject") > 2 * gap("recording")
+
+
+def test_a_probe_for_a_label_of_recordings_does_not_learn_the_files():
+    """Each file has an offset of its own, and an effect is spread thinly over all features."""
+    rng, files = np.random.default_rng(0), np.arange(1600) // 40
+    y, shared = files % 2, rng.normal(size=(1600, 1))
+    z = rng.normal(size=(40, 60))[files] + 0.2 * rng.normal(size=(1600, 60)) + shared
+    z = probe.standardise(z + 2.5 * y[:, None], np.arange(1600))
+    folds = [
+        probe.Fold(*(np.flatnonzero((files // 10 == k) == t) for t in (1, 0))) for k in range(4)
+    ]
+    by_epoch, by_file = (
+        probe.balanced_accuracy(y[None], probe.predict(z, folds, [y[None]], [files], [each])[0])[0]
+        for each in (1, 40)
+    )
+    assert by_file > by_epoch + 0.03

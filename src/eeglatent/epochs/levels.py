@@ -41,6 +41,14 @@ class Level:
     has_fixed_order: bool = False
 
     @property
+    def rows_each(self) -> float:
+        """Epochs that the probe counts as one. A probe that trusts each learns the files.
+
+        For a label of subjects, counting so would cost much of the power to find it.
+        """
+        return len(self.units) / len(np.unique(self.units)) if self.is_of_recordings else 1.0
+
+    @property
     def is_of_recordings(self) -> bool:
         """Whether a subject's recordings differ in the label, and a recording's epochs do not."""
         return self.name in {"recording", "session"}

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-#: The ridge is (total variance + RIDGE_FLOOR) / training rows: strong where rows are few.
+#: The ridge is (total variance + RIDGE_FLOOR) / training units: strong where those are few.
 RIDGE_FLOOR = 100.0
 BLOCK_VALUES = 4_000_000
 #: Over this many classes, adding up rows is quicker than a product with mostly zeros.
@@ -30,8 +30,11 @@ def standardise(z: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return ((z - z[rows].mean(axis=0, dtype=float)) / spread).astype(np.float32)
 
 
-def whitened(z: np.ndarray, fold: Fold) -> tuple[np.ndarray, np.ndarray]:
-    """The fold's training and test rows, whitened by the training rows."""
+def whitened(z: np.ndarray, fold: Fold, rows_each: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
+    """The fold's training and test rows, whitened by the training rows.
+
+    `rows_each` rows count as one, where a class holds for all of a recording.
+    """
     train = z[fold.train].astype(np.float32, copy=False)
     mean = train.mean(axis=0, dtype=float).astype(np.float32)
     train, test = np.subtract(train, mean, out=train), (z[fold.test] - mean).astype(np.float32)
@@ -41,7 +44,7 @@ def whitened(z: np.ndarray, fold: Fold) -> tuple[np.ndarray, np.ndarray]:
         factor, inverse = _cholesky(products, 1e-10 * (products.trace() or 1))
         train, test = factor, test @ train.T @ inverse.T
     scatter = train.T @ train
-    inverse = _cholesky(scatter, scatter.trace() / len(train) + RIDGE_FLOOR)[1]
+    inverse = _cholesky(scatter, rows_each * (scatter.trace() / len(train) + RIDGE_FLOOR))[1]
     whitener = (len(train) ** 0.5 * inverse.T).astype(train.dtype)
     train, test = train @ whitener, test @ whitener
     return train.astype(np.float32, copy=False), test.astype(np.float32, copy=False)
@@ -58,18 +61,21 @@ def predict(
     folds: Sequence[Fold],
     labellings: Sequence[np.ndarray],
     units: Sequence[np.ndarray] | None = None,
+    rows_each: Sequence[float] | None = None,
 ) -> list[np.ndarray]:
     """Out-of-fold classes for each array (labellings, rows) of classes.
 
     -1 marks a row without a class in the input, and a row that was not tested in the output.
-    `units` has, for each array, the rows that are not independent, such as a subject's.
+    `units` has, for each array, the rows that are not independent, such as a subject's, and
+    `rows_each` how many count as one in the whitening.
     """
     predictions = [np.full_like(y, -1) for y in labellings]
     sizes_of = [int(y[0].max()) + 1 for y in labellings]
+    rows_each = rows_each or [1.0] * len(labellings)
     for fold in folds:
-        train, test = whitened(z, fold)
+        spaces = {count: whitened(z, fold, count) for count in set(rows_each)}
         for number, (y, predicted) in enumerate(zip(labellings, predictions, strict=True)):
-            size = sizes_of[number]
+            size, (train, test) = sizes_of[number], spaces[rows_each[number]]
             columns = _summands(train, fold.train if units is None else units[number][fold.train])
             for block in _blocks(len(y), size * max(len(train), len(test))):
                 sums, counts = class_sums(y[block].take(fold.train, axis=1), size, columns)

@@ -70,7 +70,9 @@ def score_features(
         # The test part's classes are shuffled against one probe, which is exact for any encoder.
         fixed = {n: own.test_labellings if protocol == TEST else None for n, own in labels.items()}
         fitted = [own.labellings[: None if fixed[n] is None else 1] for n, own in labels.items()]
-        predictions = probe.predict(z, folds, fitted, [own.level.lots for own in labels.values()])
+        levels = [own.level for own in labels.values()]
+        lots, rows_each = [level.lots for level in levels], [level.rows_each for level in levels]
+        predictions = probe.predict(z, folds, fitted, lots, rows_each)
         for (name, label), predicted in zip(labels.items(), predictions, strict=True):
             truths = label.labellings if (own := fixed[name]) is None else own
             accuracies = probe.balanced_accuracy(truths, predicted)
@@ -146,7 +148,9 @@ def _sharpened(score: Score, z: np.ndarray, label: Question, alpha: float) -> Sc
         available += len(batch)
         if chance.p_value(accuracies) * len(accuracies) * score.tries <= alpha * wanted:
             y = np.array(batch)
-            (predicted,) = probe.predict(z, label.folds[POOLED], [y], [label.level.lots])
+            (predicted,) = probe.predict(
+                z, label.folds[POOLED], [y], [label.level.lots], [label.level.rows_each]
+            )
             accuracies = np.r_[accuracies, probe.balanced_accuracy(y, predicted)]
         elif available * alpha >= score.tries:
             break

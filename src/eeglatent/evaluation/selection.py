@@ -75,5 +75,6 @@ def probe_target(
     places[rows] = np.arange(len(rows))
     folds = [Fold(places[a], places[b]) for a, b in protocols.restricted(folds, places >= 0)]
     z = probe.standardise(z, np.flatnonzero(store.table.part.iloc[rows] == TRAIN))
-    (predicted,) = probe.predict(z, folds, [y[None, rows]], [store.design.levels[name].lots[rows]])
+    level = store.design.levels[name]
+    (predicted,) = probe.predict(z, folds, [y[None, rows]], [level.lots[rows]], [level.rows_each])
     return float(probe.balanced_accuracy(y[None, rows], predicted)[0])
