@@ -12,9 +12,9 @@ from eeglatent.cleaning.ocular import MIN_CORRELATION, MIN_Z
 from eeglatent.cleaning.pipeline import clean
 from eeglatent.config.data import Cleaning, Dataset, Simulation
 from eeglatent.sources.channels import standard_montage
-from eeglatent.sources.head import Head
+from eeglatent.sources.datasets.head import Head
+from eeglatent.sources.datasets.simulation import CAP, simulate
 from eeglatent.sources.reading import open_recording, select_sources
-from eeglatent.sources.simulation import CAP, simulate
 from eeglatent.terminal import quietly
 
 SFREQ, PIECE_MINUTES = 1024, 5

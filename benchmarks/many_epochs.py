@@ -19,7 +19,7 @@ from benchmarks.releases import Release, finish, read_params, write_params
 from eeglatent.config.data import Scaling, Split
 from eeglatent.epochs.splitting import assign_parts
 from eeglatent.epochs.store import write_store
-from eeglatent.sources.simulation import CAP
+from eeglatent.sources.datasets.simulation import CAP
 
 SUBJECTS = int(os.environ.get("BENCH_SUBJECTS", 100))
 RUNS, TRIALS, SAMPLES, SFREQ = 3, 30, 512, 128

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.sources.channels import read_sidecar
+from eeglatent.sources.datasets.head import Head
 from eeglatent.sources.event_tables import read_events_table
-from eeglatent.sources.head import Head
 
 
 def copy_metadata(real_eeg, root):

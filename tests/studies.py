@@ -21,11 +21,11 @@ from eeglatent.config.study import Study
 from eeglatent.config.yaml_files import commented_yaml
 from eeglatent.epochs.preparing import prepare
 from eeglatent.epochs.store import EpochStore
+from eeglatent.sources.datasets.head import Head
+from eeglatent.sources.datasets.simulation import CAP, simulate
 from eeglatent.sources.events import read_marks
-from eeglatent.sources.head import Head
 from eeglatent.sources.reading import open_recording, select_sources
 from eeglatent.sources.recording import Recording, Source
-from eeglatent.sources.simulation import CAP, simulate
 
 NO_CLEANING = {
     "notch_hz": None,

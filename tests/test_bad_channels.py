@@ -16,7 +16,7 @@ from eeglatent.cleaning.ransac import TooFewChannelsError, unpredictable
 from eeglatent.cleaning.spectra import mean_power
 from eeglatent.cleaning.splines import channel_positions
 from eeglatent.config.data import Simulation
-from eeglatent.sources.simulation import simulate
+from eeglatent.sources.datasets.simulation import simulate
 
 
 def sound_raw(channels=32, sfreq=128, seconds=21, seed=1):

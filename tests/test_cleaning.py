@@ -13,7 +13,7 @@ from eeglatent.cleaning.cache import read_clean
 from eeglatent.cleaning.pipeline import clean
 from eeglatent.config.data import Cleaning, Simulation
 from eeglatent.config.study import Study
-from eeglatent.sources.simulation import CAP, simulate
+from eeglatent.sources.datasets.simulation import CAP, simulate
 
 
 @pytest.fixture(scope="module")

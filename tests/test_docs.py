@@ -13,7 +13,7 @@ from eeglatent.config.presets import merge
 from eeglatent.config.study import Study
 from eeglatent.config.yaml_files import read_yaml
 from eeglatent.search.space import check_space
-from eeglatent.sources.simulation import write_simulation
+from eeglatent.sources.datasets.simulation import write_simulation
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

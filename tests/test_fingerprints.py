@@ -7,7 +7,7 @@ from eeglatent.stages.fingerprints import PACKAGE, files_used
 @pytest.mark.parametrize(
     ("file", "stages"),
     [
-        ("sources/simulation.py", {"ingest"}),
+        ("sources/datasets/simulation.py", {"ingest"}),
         ("epochs/cutting.py", {"prepare", "promote"}),
         ("training/task.py", {"train", "sweep", "evaluate", "promote"}),
         ("search/trials.py", {"sweep"}),

@@ -9,8 +9,8 @@ from eeglatent.config.data import Cleaning
 from eeglatent.encoder.tables import vectors_in
 from eeglatent.epochs.store import EpochStore
 from eeglatent.sources.channels import standard_montage
+from eeglatent.sources.datasets.simulation import CAP
 from eeglatent.sources.other_caps import Projection, positions_by_name, study_channels
-from eeglatent.sources.simulation import CAP
 
 EIGHT = ["Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"]
 

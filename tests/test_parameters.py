@@ -19,7 +19,7 @@ from eeglatent.evaluation.leaderboard import summarise
 from eeglatent.files import file_hash
 from eeglatent.models import MODELS, architecture
 from eeglatent.records import digest
-from eeglatent.sources.simulation import simulate, write_simulation
+from eeglatent.sources.datasets.simulation import simulate, write_simulation
 from eeglatent.sources.survey import survey
 
 DOCS = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "render_parameters.py"))

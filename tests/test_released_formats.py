@@ -12,7 +12,7 @@ from eeglatent.config.data import Simulation
 from eeglatent.config.params import read_params
 from eeglatent.epochs.splitting import assign_parts
 from eeglatent.epochs.store import EpochStore
-from eeglatent.sources.simulation import write_simulation
+from eeglatent.sources.datasets.simulation import write_simulation
 from eeglatent.stages.validation import validate
 
 RELEASED = Path(__file__).parent / "released" / "format-1"

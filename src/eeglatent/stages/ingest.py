@@ -7,8 +7,8 @@ from eeglatent.config.data import Simulation
 from eeglatent.config.study import Study
 from eeglatent.errors import by_cause
 from eeglatent.sources.datasets.moabb_export import export_moabb
+from eeglatent.sources.datasets.simulation import write_simulation
 from eeglatent.sources.manifest import read_manifest, write_raw
-from eeglatent.sources.simulation import write_simulation
 from eeglatent.sources.survey import survey
 from eeglatent.stages.fingerprints import folder_listing
 from eeglatent.terminal import say, warn

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from eeglatent.config.data import Simulation
-from eeglatent.sources.head import N_BACKGROUND, Head
+from eeglatent.sources.datasets.head import N_BACKGROUND, Head
 from eeglatent.terminal import quietly, track
 
 #: Any number of these, taken from the front, covers the scalp.
