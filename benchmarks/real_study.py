@@ -1,6 +1,6 @@
 """A study of PhysioNet's motor imagery, against the first release.
 
-It reads $EEGLATENT_TEST_DATA/eegmmidb, or only the files that match $BENCH_INCLUDE.
+It reads $EEGLATENT_TEST_DATA/eegmmidb, or only the files that match a wildcard of $BENCH_INCLUDE.
 """
 
 import json
@@ -37,7 +37,7 @@ def run() -> None:
     if not data.is_dir():
         print("  skipped: EEGLATENT_TEST_DATA names no folder that holds eegmmidb")
         return
-    include = {"include": [os.environ.get("BENCH_INCLUDE", "*S???R??.edf")]}
+    include = {"include": os.environ.get("BENCH_INCLUDE", "*S???R??.edf").split()}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder, studies, times = Path(name), [], []
         for release in (Release.first(folder), Release.current()):
