@@ -41,7 +41,7 @@ class Release:
         done = subprocess.run(command, cwd=REPOSITORY, capture_output=True)
         if done.returncode:
             sys.exit(f"This clone lacks commit {FIRST_RELEASE}. Run `git fetch --unshallow`.")
-        with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
+        with tarfile.TarFile(fileobj=io.BytesIO(done.stdout)) as archive:
             archive.extractall(folder / "release", filter="data")
         compileall.compile_dir(folder / "release/src", quiet=2)
         return cls(FIRST_RELEASE, folder / "release/src")
