@@ -18,7 +18,8 @@ pytestmark = pytest.mark.skipif(
 
 #: As DVC does: a process for each stage, one after another.
 RUNNER = """
-import os, subprocess, sys
+import os, signal, subprocess, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
 for name in sys.argv[1:]:
     stage = [sys.executable, "stage.py", name]
     print("status", subprocess.call(stage, env=os.environ | {"DVC_STAGE": name}), flush=True)
