@@ -8,7 +8,7 @@ import mne
 from eeglatent.cleaning.pipeline import Quality, clean
 from eeglatent.cleaning.referencing import MIN_CHANNELS
 from eeglatent.config.data import Cleaning
-from eeglatent.sources.channels import derivation
+from eeglatent.sources.channels import are_bipolar
 from eeglatent.sources.other_caps import Positions, Projection
 from eeglatent.sources.recording import Recording
 from eeglatent.terminal import quietly
@@ -47,5 +47,6 @@ def clean_onto(
 
 def is_averaged(channels: Sequence[str], settings: Cleaning) -> bool:
     """Whether cleaning gives a recording of these channels the average reference."""
-    is_bipolar = sum(bool(derivation(name)) for name in channels) > len(channels) / 2
-    return settings.reference != "none" and len(channels) >= MIN_CHANNELS and not is_bipolar
+    return (
+        settings.reference != "none" and len(channels) >= MIN_CHANNELS and not are_bipolar(channels)
+    )

@@ -9,7 +9,7 @@ from eeglatent.cleaning.robust_reference import Reasons, by_arrays, by_library
 from eeglatent.cleaning.spans import excerpt
 from eeglatent.config.data import Cleaning
 from eeglatent.errors import InputError, listing
-from eeglatent.sources.channels import derivation, on_the_cap, placed
+from eeglatent.sources.channels import are_bipolar, on_the_cap, placed
 from eeglatent.sources.recording import Recording
 
 #: With fewer channels, neighbours say too little and an average removes the signal itself.
@@ -29,7 +29,7 @@ def rereference(
     raw.info["bads"] = []
     if settings.reference == "none":
         return bad, ["Reference and bad channels left as recorded."]
-    if sum(bool(derivation(name)) for name in raw.ch_names) > len(raw.ch_names) / 2:
+    if are_bipolar(raw.ch_names):
         return bad, ["No new reference and no interpolation: the channels are bipolar."]
     if len(raw.ch_names) < MIN_CHANNELS:
         return bad, [

@@ -12,11 +12,10 @@ from eeglatent.epochs.agreeing import (
     common_rate,
     lacks_events,
     stored_length,
-    usable_labels,
+    study_labels,
 )
 from eeglatent.epochs.cutting import common_length_s, plan_epochs
 from eeglatent.errors import InputError, listing
-from eeglatent.sources.labels import label_names, path_labels
 from eeglatent.sources.other_caps import study_channels
 from eeglatent.sources.survey import Summary
 
@@ -44,9 +43,7 @@ class Outlook:
         plans = [plan_epochs(r, params.events, params.epochs, length_s, fixed) for r in recordings]
         pairs = list(zip(recordings, (plan for plan, _ in plans), strict=True))
         table = pd.concat([plan for _, plan in pairs], ignore_index=True)
-        named = [] if fixed else label_names(params.events)
-        named += [name for r in recordings for name in path_labels(r.source.fields)]
-        labels = usable_labels(table, list(dict.fromkeys(named)))
+        labels = study_labels(table, recordings, params, fixed)
         counts = Counter(name for names in own.values() for name in names)
         used_s = sum(_covered(plan) / recording.sfreq for recording, plan in pairs)
         return cls(

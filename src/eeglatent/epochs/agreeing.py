@@ -11,7 +11,7 @@ from eeglatent.config.params import Params
 from eeglatent.epochs.cutting import n_samples
 from eeglatent.errors import InputError, by_cause, listing, suggestion
 from eeglatent.sources.channels import common_channels as common_channels
-from eeglatent.sources.labels import label_events
+from eeglatent.sources.labels import label_events, label_names, path_labels
 from eeglatent.sources.recording import Recording, Timeline
 from eeglatent.terminal import warn
 
@@ -57,6 +57,15 @@ def usable_labels(table: pd.DataFrame, named: list[str]) -> list[str]:
             "scored. Group them with events.rules."
         )
     return [name for name in named if 2 <= counts[name] <= MAX_CLASSES]
+
+
+def study_labels(
+    table: pd.DataFrame, recordings: Sequence[Timeline], params: Params, fixed_windows: bool
+) -> list[str]:
+    """The usable labels among those that the events and the paths give."""
+    named = [] if fixed_windows else label_names(params.events)
+    named += [name for r in recordings for name in path_labels(r.source.fields)]
+    return usable_labels(table, list(dict.fromkeys(named)))
 
 
 def choose_target(wanted: str | None, labels: list[str]) -> str | None:

@@ -16,14 +16,13 @@ from eeglatent.epochs.agreeing import (
     common_rate,
     lacks_events,
     stored_length,
-    usable_labels,
+    study_labels,
     warn_of_oddities,
 )
 from eeglatent.epochs.cutting import common_length_s, plan_epochs, read_epochs
 from eeglatent.epochs.planning import plan_design
 from eeglatent.epochs.store import write_store
 from eeglatent.errors import InputError
-from eeglatent.sources.labels import label_names, path_labels
 from eeglatent.sources.other_caps import positions_by_name
 from eeglatent.sources.recording import Recording
 from eeglatent.terminal import quietly, track
@@ -50,9 +49,7 @@ def prepare(
         )
     shape = (len(table), len(channels), n_times)
     _check_size(folder, shape, params.epochs)
-    named = [] if fixed_windows else label_names(params.events)
-    named += [name for r in recordings for name in path_labels(r.source.fields)]
-    labels = usable_labels(table, list(dict.fromkeys(named)))
+    labels = study_labels(table, recordings, params, fixed_windows)
     target = choose_target(params.events.target, labels)
     started = {recording.source.name: quality.get("started") for recording, quality in cleaned}
     planned = plan_design(table, labels, target, params.split, length_s, started)

@@ -67,6 +67,11 @@ def derivation(name: str) -> tuple[str, str] | None:
     return (ends[0], ends[1]) if len(ends) == 2 and ends[0] and ends[1] else None
 
 
+def are_bipolar(names: Sequence[str]) -> bool:
+    """Whether most of the channels are derivations."""
+    return sum(bool(derivation(name)) for name in names) > len(names) / 2
+
+
 def electrode_within(name: str) -> tuple[str, str] | None:
     """The one electrode among a name's words, and the rest: `CQ_AF3` gives AF3 and `cq_*`."""
     words = re.split(r"([\W_]+)", _bare(name))
