@@ -1,7 +1,7 @@
 import pytest
 
-from eeglatent.stages.check import STAGES
 from eeglatent.stages.fingerprints import PACKAGE, files_used
+from eeglatent.stages.running import STAGES
 
 
 @pytest.mark.parametrize(

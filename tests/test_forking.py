@@ -11,6 +11,7 @@ import torch
 
 from eeglatent import InputError
 from eeglatent.forking import forked_map, forks_allowed
+from eeglatent.parallel import run_apart, spare_worker, take_spare
 
 needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
 
@@ -48,3 +49,21 @@ def test_a_fault_in_one_fork_ends_them_all(fault, message):
     with forks_allowed(2), pytest.raises(InputError, match=message):
         list(forked_map(lambda job: job(), [fault, lambda: time.sleep(600)]))
     assert set(multiprocessing.active_children()) <= before
+
+
+def note_process(path):
+    if not path.name.isdecimal():
+        signal.raise_signal(signal.SIGKILL)
+    path.write_text(str(os.getpid()), encoding="utf-8")
+
+
+@needs_fork
+def test_the_spare_is_the_first_worker_and_no_job_is_lost_with_it(tmp_path):
+    before = set(multiprocessing.active_children())
+    with spare_worker():
+        (spare,) = set(multiprocessing.active_children()) - before
+        jobs = [tmp_path / name for name in ("1", "fatal", "2")]
+        assert list(run_apart(note_process, jobs, workers=1)) == [True, False, True]
+        assert take_spare() is None
+    first, second = (int((tmp_path / name).read_text(encoding="utf-8")) for name in "12")
+    assert first == spare.pid != second

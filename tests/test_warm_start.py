@@ -9,6 +9,7 @@ import time
 import psutil
 import pytest
 
+from eeglatent.stages.running import has_one_device
 from eeglatent.stages.warm import client
 
 pytestmark = pytest.mark.skipif(
@@ -49,7 +50,7 @@ if sys.argv[1].isdigit():
     from eeglatent.stages.warm import server
     server.LIBRARIES = ()
     if server.serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2]):
-        main()
+        server.run_to_the_end(main)
 else:
     start = subprocess.Popen
     subprocess.Popen = lambda words, **rest: start([words[0], __file__, *words[3:]], **rest)
@@ -140,3 +141,18 @@ def test_killing_the_whole_run_leaves_no_process(tmp_path):
     os.killpg(runner.pid, signal.SIGKILL)
     lines_of(runner)
     eventually(lambda: is_gone(fork.pid) and is_gone(server))
+
+
+@pytest.mark.parametrize(
+    ("text", "is_one"),
+    [
+        ("training:\n  devices: 1   # GPUs, or CPU processes\n  device: cuda\n", True),
+        ("training: {devices: 1}", True),
+        ("training: {}", True),
+        ("training:\n  devices: 12\n", False),
+        ("training:\n  devices: 1\nmodels:\n  a-cae: {training: {'devices': 2}}\n", False),
+    ],
+)
+def test_several_devices_anywhere_keep_stages_in_their_own_processes(tmp_path, text, is_one):
+    (params := tmp_path / "params.yaml").write_text(text, encoding="utf-16")
+    assert has_one_device(params) == is_one

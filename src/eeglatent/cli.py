@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from eeglatent import __version__
-from eeglatent.errors import InputError, suggestion
+from eeglatent.errors import InputError
 
 app = typer.Typer(
     add_completion=False,
@@ -208,14 +208,9 @@ def embed(
 @app.command(hidden=True)
 def stage(name: str, arguments: Annotated[list[str] | None, Argument()] = None) -> None:
     """Run one stage of dvc.yaml in the working folder."""
-    from eeglatent.config.study import Study
-    from eeglatent.stages.check import STAGES
     from eeglatent.stages.running import run_stage
 
-    if name not in (known := ["check", *STAGES]):
-        raise InputError(f"There is no stage '{name}'. {suggestion(name, known)}")
-    study = Study.find(Path.cwd())  # DVC chose the folder; EEGLATENT_STUDY has no say here
-    run_stage(name, study, arguments or [])
+    run_stage(name, arguments or [])
 
 
 def main() -> None:

@@ -1,8 +1,6 @@
 """A map over forks of this process, which need neither imports nor copies of their inputs."""
 
 import multiprocessing
-import os
-import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
@@ -14,7 +12,7 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from eeglatent.errors import InputError
-from eeglatent.parallel import end_with, workers_that_fit
+from eeglatent.parallel import begin_fork, workers_that_fit
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -35,14 +33,22 @@ def forks_allowed(workers: int | None) -> Iterator[None]:
         _workers.reset(token)
 
 
-def forked_map(function: Callable[[T], R], jobs: Sequence[T]) -> Iterator[R]:
+def would_fork(workers: int) -> bool:
+    """A fork has one thread, so a few of them are slower than many cores on one job."""
+    if (asked := _workers.get()) is None:
+        return workers > 1 and 4 * workers >= joblib.cpu_count()
+    return min(workers, asked) > 1
+
+
+def forked_map(
+    function: Callable[[T], R], jobs: Sequence[T], bytes_each: float = BYTES_EACH
+) -> Iterator[R]:
     """As `map`, and just that where forks are not allowed. Only the results leave a fork.
 
     The forks begin at once, and so before a progress bar around this call starts its thread.
     """
-    workers = min(len(jobs), _workers.get() or workers_that_fit(BYTES_EACH))
-    # A fork has one thread, so a few of them are slower than many cores on one job.
-    if workers < 2 or (_workers.get() is None and 4 * workers < joblib.cpu_count()):
+    workers = min(len(jobs), _workers.get() or workers_that_fit(bytes_each))
+    if not would_fork(workers):
         return map(function, jobs)
     context = multiprocessing.get_context("fork")
     pool = ProcessPoolExecutor(workers, context, _begin, (lambda at: function(jobs[at]),))
@@ -72,8 +78,7 @@ def _begin(work: Callable[[int], Any]) -> None:
     threadpool_limits(1)
     if torch := sys.modules.get("torch"):
         torch.set_num_threads(1)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    end_with(os.getppid())
+    begin_fork()
     _workers.set(1)
     _work.set(work)
 

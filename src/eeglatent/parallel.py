@@ -1,10 +1,14 @@
 """A map over local processes or a Dask cluster."""
 
+import concurrent.futures
+import multiprocessing
 import os
+import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import joblib
@@ -27,6 +31,44 @@ THREAD_LIMITS = (
 
 class WorkerDiedError(RuntimeError):
     """A worker was killed, for instance by the system for using too much memory."""
+
+
+class _Spare(concurrent.futures.ProcessPoolExecutor):
+    """One fork, with the `shutdown` of loky's pools. Loky's own would fork anew at will."""
+
+    def __init__(self) -> None:
+        super().__init__(1, multiprocessing.get_context("fork"), begin_fork)
+        self.submit(int).result()
+
+    def shutdown(self, *_: Any, **__: Any) -> None:
+        for process in (self._processes or {}).values():
+            process.kill()
+        super().shutdown()
+
+
+_spare: ContextVar[_Spare | None] = ContextVar("spare", default=None)
+
+
+@contextmanager
+def spare_worker() -> Iterator[None]:
+    """Fork a worker for `take_spare`, which is spared the imports of a new process.
+
+    It must come before any thread or database is opened, since a fork could use neither.
+    """
+    spare = _Spare()
+    token = _spare.set(spare)
+    try:
+        yield
+    finally:
+        _spare.reset(token)
+        spare.shutdown()
+
+
+def take_spare() -> concurrent.futures.Executor | None:
+    """A pool of one process that has done nothing yet. It is given out once."""
+    spare = _spare.get()
+    _spare.set(None)
+    return spare
 
 
 def run_each(
@@ -84,9 +126,17 @@ def run_apart(
 
 
 def _start_worker(workers: int) -> Any:
+    if workers == 1 and (spare := take_spare()):
+        return spare
     share = str(max(1, joblib.cpu_count() // workers))
     limits = {name: os.environ.get(name, share) for name in THREAD_LIMITS if workers > 1}
     return ProcessPoolExecutor(1, initializer=end_with, initargs=(os.getpid(),), env=limits)
+
+
+def begin_fork() -> None:
+    """Ctrl-C is left to the parent, which ends its forks."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    end_with(os.getppid())
 
 
 def end_with(parent: int) -> None:

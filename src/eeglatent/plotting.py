@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from eeglatent.files import atomic
 from eeglatent.terminal import quietly
@@ -16,6 +18,8 @@ from eeglatent.terminal import quietly
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 GREY = "#8a8a8a"
 MARKERS = "o^sDvP"
+#: In inches. Figures stand side by side, so one may be taller, but none wider.
+SIZE = (5.2, 3.7)
 
 STYLE = {
     "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
@@ -31,16 +35,33 @@ STYLE = {
 
 
 @contextmanager
-def figure(
-    path: Path, rows: int = 1, columns: int = 1, size: tuple[float, float] = (5, 3.4), **grid: Any
-) -> Iterator[Any]:
-    """Yield axes, as `subplots` gives them, and then save their figure as a PNG."""
+def canvas(path: Path, size: tuple[float, float] = SIZE, fitted: bool = True) -> Iterator[Figure]:
+    """Yield a figure, and then save it as a PNG.
+
+    `fitted` makes room for whatever labels it has, which takes as long again as drawing it.
+    """
     with mpl.rc_context(STYLE), quietly("matplotlib"):
-        canvas = Figure(figsize=size, dpi=110, layout="constrained")
-        yield canvas.subplots(rows, columns, **grid)
+        drawing = Figure(figsize=size, dpi=110, layout="constrained" if fitted else "none")
+        yield drawing
+        (painter := FigureCanvasAgg(drawing)).draw()  # `savefig` would draw it twice
+        pixels = Image.fromarray(np.asarray(painter.buffer_rgba())[..., :3])
         with atomic(path) as scratch:
-            # `savefig` would draw it twice.
-            FigureCanvasAgg(canvas).print_png(scratch, metadata={"Software": None})
+            # With 256 colours it is a third of the size, in a page that holds hundreds.
+            pixels.quantize(method=Image.Quantize.FASTOCTREE).save(scratch, "PNG")
+
+
+@contextmanager
+def figure(
+    path: Path,
+    rows: int = 1,
+    columns: int = 1,
+    size: tuple[float, float] = SIZE,
+    margins: dict[str, float] | None = None,
+    **grid: Any,
+) -> Iterator[Any]:
+    """Yield axes, as `subplots` gives them. Without `margins`, they are fitted to their labels."""
+    with canvas(path, size, margins is None) as drawing:
+        yield drawing.subplots(rows, columns, gridspec_kw=margins, **grid)
 
 
 def style_of(number: int) -> dict[str, str]:

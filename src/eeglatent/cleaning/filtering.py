@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from eeglatent.cleaning.steps import BAND, NOTCH
 from eeglatent.config.data import Cleaning
 from eeglatent.errors import InputError
 from eeglatent.sources.recording import Recording
@@ -28,7 +29,7 @@ def apply_filters(recording: Recording, settings: Cleaning, recorded_sfreq: floa
         )
     elif notch:
         raw.notch_filter(notch, skip_by_annotation="edge")
-        steps.append(f"Notch at {notch:g} Hz.")
+        steps.append(f"{NOTCH} {notch:g} Hz.")
     if low and low >= nyquist:
         raise InputError(
             f"{recording.source.path}: cleaning.highpass_hz ({low:g}) is at or above the Nyquist "
@@ -41,7 +42,7 @@ def apply_filters(recording: Recording, settings: Cleaning, recorded_sfreq: floa
         high = None
     if low or high:
         raw.filter(low, high, skip_by_annotation="edge")
-        steps.append(f"Zero-phase band {low or 0:g}-{high or nyquist:g} Hz.")
+        steps.append(f"{BAND} {low or 0:g}-{high or nyquist:g} Hz.")
     if not low:
         _shift(recording, offsets, 1)
     return steps

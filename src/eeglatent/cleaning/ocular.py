@@ -6,6 +6,7 @@ import mne
 import numpy as np
 
 from eeglatent.cleaning.spans import excerpt
+from eeglatent.cleaning.steps import ICA
 from eeglatent.config.data import Cleaning
 from eeglatent.errors import listing
 from eeglatent.sources.channels import on_the_cap, standard_name
@@ -64,7 +65,7 @@ def remove_ocular(
     patterns[:, [raw.ch_names.index(name) for name in cap]] = ica.get_components().T
     removed = [{"correlation": correlation[i], "pattern": patterns[i].round(4)} for i in chosen]
     return removed, (
-        f"ICA with {count} components (rank {rank}): removed {len(chosen)} "
+        f"{ICA} {count} components (rank {rank}): removed {len(chosen)} "
         f"that followed {listing(eyes)}."
     )
 

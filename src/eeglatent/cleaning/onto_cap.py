@@ -7,6 +7,7 @@ import mne
 
 from eeglatent.cleaning.pipeline import Quality, clean
 from eeglatent.cleaning.referencing import MIN_CHANNELS
+from eeglatent.cleaning.steps import INTERPOLATED, said_of
 from eeglatent.config.data import Cleaning
 from eeglatent.sources.channels import are_bipolar
 from eeglatent.sources.other_caps import Positions, Projection
@@ -31,7 +32,7 @@ def clean_onto(
     )
     with quietly("mne"):
         # With few channels, cleaning mends none, and a bad one must not spread to its neighbours.
-        is_mended = any(step.startswith("Interpolated") for step in quality["steps"])
+        is_mended = said_of(quality, INTERPOLATED) is not None
         cleaned.raw.info["bads"] = [] if is_mended else list(quality["bad_channels"])
         projection = Projection.of(cleaned.raw.info, wanted, sites, path)
         signal = projection.matrix @ cleaned.raw.get_data(projection.sources)

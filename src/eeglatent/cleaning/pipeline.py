@@ -12,7 +12,7 @@ from eeglatent.cleaning.spans import find_flat, spread, usable_samples
 from eeglatent.cleaning.spectra import mean_power
 from eeglatent.config.data import Cleaning
 from eeglatent.sources import units
-from eeglatent.sources.channels import placed
+from eeglatent.sources.other_caps import positions_in
 from eeglatent.sources.recording import Recording
 from eeglatent.terminal import quietly
 
@@ -41,7 +41,7 @@ def clean(recording: Recording, settings: Cleaning, unit: str) -> tuple[Recordin
         bad_channels, referencing = rereference(cleaned, settings, fit_on)
         components, ica = remove_ocular(cleaned, settings, fit_on)
         info = cleaned.raw.info
-        located = placed(info)
+        located = positions_in(info)
         return cleaned, {
             "steps": [*steps, *referencing, ica],
             "notes": cleaned.notes,
@@ -50,9 +50,7 @@ def clean(recording: Recording, settings: Cleaning, unit: str) -> tuple[Recordin
             "duration_s": cleaned.raw.n_times / cleaned.sfreq,
             "amplitude_uv": 1e6 * units.amplitude(units.excerpts(cleaned), cleaned.sfreq),
             "channels": info.ch_names,
-            "positions": {
-                c["ch_name"]: c["loc"][:3].round(4) for c in info["chs"] if c["ch_name"] in located
-            },
+            "positions": {name: np.round(at, 4) for name, at in located.items()},
             "without_position": [name for name in info.ch_names if name not in located],
             "left_out": cleaned.left_out,
             "bad_channels": bad_channels,

@@ -7,6 +7,7 @@ from eeglatent.cleaning import sparse_caps
 from eeglatent.cleaning.ransac import TooFewChannelsError
 from eeglatent.cleaning.robust_reference import Reasons, by_arrays, by_library
 from eeglatent.cleaning.spans import excerpt
+from eeglatent.cleaning.steps import AVERAGED, INTERPOLATED, PYPREP
 from eeglatent.config.data import Cleaning
 from eeglatent.errors import InputError, listing
 from eeglatent.sources.channels import are_bipolar, on_the_cap, placed
@@ -52,10 +53,10 @@ def rereference(
     if mended:
         raw.info["bads"] = mended
         raw.interpolate_bads(exclude=[name for name in raw.ch_names if name not in located])
-        steps.append(f"Interpolated {listing(mended, 64)}.")
+        steps.append(f"{INTERPOLATED} {listing(mended, 64)}.")
     sound = [name for name in on_the_cap(raw.info) if name in mended or name not in bad]
     raw.set_eeg_reference(sound or "average")
-    return bad, [*steps, f"Referenced to the average of {len(sound or raw.ch_names)} channels."]
+    return bad, [*steps, f"{AVERAGED} of {len(sound or raw.ch_names)} channels."]
 
 
 def _find_bad(part: mne.io.BaseRaw, settings: Cleaning, steps: list[str]) -> Reasons:
@@ -67,7 +68,7 @@ def _find_bad(part: mne.io.BaseRaw, settings: Cleaning, steps: list[str]) -> Rea
             return {name: ["PyPREP found no reference"] for name in part.ch_names}
         steps.append("No RANSAC: too few good channels to predict the others from.")
         return _find_bad(part, settings.replace(ransac=False), steps)
-    steps.append(f"PyPREP's robust reference, fitted on {part.times[-1]:.0f} s.")
+    steps.append(f"{PYPREP}, fitted on {part.times[-1]:.0f} s.")
     return bad
 
 

@@ -13,6 +13,7 @@ from eeglatent.cleaning.channel_tests import Signal
 from eeglatent.cleaning.ransac import TooFewChannelsError, unpredictable
 from eeglatent.cleaning.robust_reference import Masks, Reasons, among, reasons
 from eeglatent.cleaning.splines import channel_positions
+from eeglatent.cleaning.steps import SPARSE_TESTS
 from eeglatent.config.data import Cleaning
 
 #: From an electrode to its nearest neighbour: 2.9 cm on a cap of 64, and 3.9 cm on one of 32.
@@ -43,7 +44,7 @@ def find_bad(part: mne.io.BaseRaw, settings: Cleaning, steps: list[str]) -> Reas
         signal = signal.against(np.median(signal.whole, axis=0))
         positions = channel_positions(part.info)[usable]
         failed |= among(usable, _against_the_others(signal, positions, settings, steps))
-    steps.append(f"PyPREP's tests, adapted to a sparse cap, on {part.times[-1]:.0f} s.")
+    steps.append(f"{SPARSE_TESTS} to a sparse cap, on {part.times[-1]:.0f} s.")
     return reasons(part.ch_names, failed)
 
 

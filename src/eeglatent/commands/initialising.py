@@ -10,11 +10,13 @@ from eeglatent.commands.guesses.fitting import Fitting
 from eeglatent.commands.outlook import Outlook
 from eeglatent.config.params import Params
 from eeglatent.config.presets import FOLDER, Values, combine, merge, read_recipe
+from eeglatent.config.study import Study
 from eeglatent.config.yaml_files import commented_yaml
 from eeglatent.epochs.planning import plan_design
 from eeglatent.errors import InputError, by_cause, listing
 from eeglatent.files import write_text
 from eeglatent.models import architecture
+from eeglatent.stages.check import validate_once
 from eeglatent.stages.validation import validate
 from eeglatent.terminal import in_turn, quoted, say, warn
 
@@ -55,6 +57,7 @@ def init(
     for name, text in files.items():
         write_text(folder / name, text)
     _first_commit(folder, list(files))
+    validate_once(Study(folder))  # while the models are imported, and so not in the first run
     say(f"Made a study with the recipe '{params.recipe}'. Its settings are in params.yaml.")
     say("Next: " + in_turn(f"cd {quoted(folder)}", "dvc repro"), style="bold")
 

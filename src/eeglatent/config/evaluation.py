@@ -12,6 +12,9 @@ class LatentClassifier(Section):
     filters: int = option(64, "Filters of the first of its four blocks; they double.", ge=1)
     loss: Literal["cross-entropy", "focal"] = option("cross-entropy", "cross-entropy or focal.")
     folds: int = option(8, "Folds by trial, and over windows.", ge=2)
+    max_subject_folds: int | None = option(
+        None, "With more subjects, each fold leaves out several; null for one each.", ge=2
+    )
     training: dict[str, Any] = option({}, "Keys of `training` that differ from the encoder's.")
 
 

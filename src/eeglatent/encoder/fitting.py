@@ -97,7 +97,7 @@ def fit_bundle(
         settings,
         shape,
         network,
-        data.scaler,
+        Scaler.to_microvolts(n_channels) if settings.in_microvolts else data.scaler,
         training.plain(),
         data.channels,
         [*data.class_names],

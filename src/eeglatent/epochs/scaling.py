@@ -1,6 +1,6 @@
 """Winsorising and scaling by channel."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -52,6 +52,11 @@ class Scaler:
     def identity(cls, n_channels: int) -> "Scaler":
         ones = np.ones((n_channels, 1), dtype=np.float32)
         return cls(-LARGEST * ones, LARGEST * ones, 0 * ones, ones)
+
+    @classmethod
+    def to_microvolts(cls, n_channels: int) -> "Scaler":
+        plain = cls.identity(n_channels)
+        return replace(plain, spread=plain.spread * np.float32(1e-6))
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """A scaled float32 copy of (..., channels, samples)."""

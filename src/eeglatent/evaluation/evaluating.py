@@ -25,9 +25,9 @@ from eeglatent.evaluation.probe import standardise
 from eeglatent.evaluation.protocols import POOLED, development_rows
 from eeglatent.evaluation.questions import BY_TRIAL, Exam, set_exam
 from eeglatent.evaluation.reconstruction import reconstruction_table, traces
-from eeglatent.evaluation.scoring import score_features
+from eeglatent.evaluation.scoring import Score, score_features
 from eeglatent.evaluation.selection import probe_target
-from eeglatent.evaluation.verdicts import main_protocol
+from eeglatent.evaluation.verdicts import judged_protocol, main_protocol
 from eeglatent.forking import forked_map
 from eeglatent.terminal import track
 
@@ -62,6 +62,7 @@ def evaluate(
         jobs.append(functools.partial(_model, name, bundle, exam, tries, rivals))
     for part in track(forked_map(operator.call, jobs), "Controls and models", len(jobs)):
         findings.merge(part)
+    findings.add("subject_scores", _subject_scores(findings.scores, bundles, store))
     order = ranked(bundles, findings.selection)
     if has_target and settings.masking != "none":
         for name in order[:1] if settings.masking == "best" else order:
@@ -74,6 +75,24 @@ def evaluate(
     for title, table in study_analyses(list(bundles.values()), store, target, settings):
         findings.add(title, table)
     return findings
+
+
+def _subject_scores(
+    scores: list[Score], bundles: dict[str, Bundle], store: EpochStore
+) -> pd.DataFrame:
+    """The target in each subject, under the protocols that judge the study's models."""
+    protocols = {judged_protocol(bundle.settings.uses_labels) for bundle in bundles.values()}
+    names = store.table.subject.groupby(store.design.groups("subject")).first()
+    tables = [
+        pd.DataFrame(
+            {key: getattr(score, key) for key in ("features", "kind", "protocol")}
+            | {"subject": names.to_numpy(), "accuracy": score.of_subjects}
+        )
+        for score in scores
+        if score.label == store.target and score.protocol in protocols
+        if score.kind in {"encoder", "classical"}
+    ]
+    return pd.concat(tables).dropna(subset="accuracy") if tables else pd.DataFrame()
 
 
 def _control_jobs(bundles: dict[str, Bundle], exam: Exam) -> list[Callable[[], Part]]:

@@ -6,6 +6,8 @@ from typing import Any
 
 from eeglatent.epochs.levels import Level
 from eeglatent.epochs.splitting import TEST
+from eeglatent.evaluation import cautions
+from eeglatent.evaluation.cautions import Caution
 from eeglatent.evaluation.confounds import PADDING, TIME, fixed_place, stratum_margin
 from eeglatent.evaluation.protocols import POOLED
 from eeglatent.evaluation.questions import Exam
@@ -82,10 +84,14 @@ class Finding:
     label: str
     level: str
     status: str
-    reasons: list[str]  # why it is confounded or untestable
+    causes: list[Caution]  # why it is confounded or untestable
     score: Score | None = None
     p: float | None = None
     rivals: Mapping[str, Score] = field(default_factory=dict)  # untrained and classical
+
+    @property
+    def reasons(self) -> list[str]:
+        return [cause.words for cause in self.causes]
 
     @property
     def beats_controls(self) -> bool:
@@ -105,7 +111,11 @@ class Finding:
             "uncorrected_p": row.get("p"),
             "units": own and own.n_units,
             "differences": {
-                kind: {"features": rival.features, **own.minus(rival)._asdict()}
+                kind: {
+                    "features": rival.features,
+                    "score": rival.accuracy,
+                    **own.minus(rival)._asdict(),
+                }
                 for kind, rival in self.rivals.items()
                 if own
             },
@@ -118,9 +128,11 @@ def examine(evidence: Evidence, model: str, label: str, protocol: str) -> Findin
     level = evidence.levels[label].name if label in evidence.levels else "trial"
     if own is None:
         reason = f"too few to test: too few {level}s of each class to train on some and test others"
+        cause = Caution(reason, cautions.more(level))
         if protocol == TEST and label in evidence.fixed_places:
-            reason = "too few to test: the test part lacks a second class; raise split.test"
-        return Finding(label, level, UNTESTABLE, [reason])
+            reason = "too few to test: the test part lacks a second class"
+            cause = Caution(reason, cautions.SMALL_TEST)
+        return Finding(label, level, UNTESTABLE, [cause])
     rivals = {
         "untrained": evidence.best("untrained", label, protocol, model),
         "classical": evidence.best("classical", label, protocol),
@@ -133,35 +145,38 @@ def examine(evidence: Evidence, model: str, label: str, protocol: str) -> Findin
     elif least_p > evidence.alpha:
         status, reasons = UNTESTABLE, [_too_few(own, level, least_p)]
     elif evidence.has_raised_chance(own) and own.low > 1 / len(own.confusion):
-        status, reasons = CONFOUNDED, ["knowing an epoch's recording or trial explains the score"]
+        reason = "knowing an epoch's recording or trial explains the score"
+        status, reasons = CONFOUNDED, [Caution(reason, cautions.UNEVEN)]
     if protocol == TEST and label == evidence.divided:
-        reasons.append(f"the model trained on the {level}s that test it; set split.by to auto")
+        reasons.append(Caution(f"the model trained on the {level}s that test it", cautions.SPLIT))
         status = CONFOUNDED if status in {DECODABLE, CONFOUNDED} else UNTESTABLE
     return Finding(label, level, status, reasons, own, p, {k: v for k, v in rivals.items() if v})
 
 
-def _too_few(score: Score, level: str, least_p: float) -> str:
+def _too_few(score: Score, level: str, least_p: float) -> Caution:
     where = " in the test part" if score.protocol == TEST else ""
     tries = f" for the best of {score.tries}" if score.tries > 1 and not where else ""
-    return (
+    return Caution(
         f"too few to test: {score.n_units} {level}s{where} allow no p under "
-        f"{min(least_p, 1):.3f}{tries}"
+        f"{min(least_p, 1):.3f}{tries}",
+        cautions.SMALL_TEST if where else cautions.more(level),
     )
 
 
-def _confounds(evidence: Evidence, own: Score) -> list[str]:
+def _confounds(evidence: Evidence, own: Score) -> list[Caution]:
     label, found = own.label, []
     if place := evidence.fixed_places.get(label):
-        found.append(place)
+        found.append(Caution(place, cautions.TIME))
     time = evidence.best("confound", label, POOLED, TIME)
     is_fixed = label in evidence.levels and evidence.levels[label].has_fixed_order
     if time and (is_fixed or evidence.is_real(time)) and keeps(time, own) >= TIME_SHARE:
-        found.append(f"time alone reaches {time.accuracy:.2f}")
+        found.append(Caution(f"time alone reaches {time.accuracy:.2f}", cautions.TIME))
     if evidence.is_real(evidence.best("confound", label, POOLED, PADDING)):
-        found.append("padding gives it away")
+        words = "padding gives it away"
         if cut := evidence.best("cut", label, own.protocol, own.features):
-            words = "padding gives it away" if evidence.is_real(cut) else "explained by padding"
-            found[-1] = f"{words} ({own.accuracy:.2f} padded, {cut.accuracy:.2f} cut to one length)"
+            words = words if evidence.is_real(cut) else "explained by padding"
+            words += f" ({own.accuracy:.2f} padded, {cut.accuracy:.2f} cut to one length)"
+        found.append(Caution(words, cautions.PADDING))
     return found
 
 

@@ -4,7 +4,6 @@
 and everything else is in lists.
 """
 
-import itertools
 from typing import Any
 
 import pandas as pd
@@ -14,9 +13,11 @@ from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.splitting import TEST
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import consistency, notes, verdicts
+from eeglatent.evaluation.cautions import Caution
 from eeglatent.evaluation.clustering import ALL_SUBJECTS
 from eeglatent.evaluation.evaluating import Findings, ranked
 from eeglatent.evaluation.findings import NOT_DECODABLE, Evidence, examine
+from eeglatent.evaluation.questions import Exam
 from eeglatent.evaluation.selection import scoring_key
 from eeglatent.records import digest
 
@@ -27,7 +28,7 @@ def summarise(
     evidence, tables = Evidence.of(findings.scores, findings.exam), findings.tables()
     target = store.target if store.target in findings.exam.labels else None
     cautions = {
-        label: verdicts.design_warnings(evidence, findings.exam, label) for label in store.labels
+        label: verdicts.design_cautions(evidence, findings.exam, label) for label in store.labels
     }
     board, question = [], scoring_key(store, settings)
     for name in ranked(bundles, findings.selection):
@@ -49,7 +50,8 @@ def summarise(
             **_beside_controls(evidence, name, target or "", protocol),
             **_other_figures(tables, name, target),
             "few_labels": notes.few_labels(tables, name),
-            **_verdicts(evidence, name, bundle, store, cautions),
+            **_verdicts(evidence, name, bundle, findings.exam, cautions),
+            "training": notes.of_training(bundle, findings.embeddings[name].shape[1]),
         }
         lines = entry["verdicts"]
         if target is None:
@@ -59,8 +61,8 @@ def summarise(
             name, bundle, store, tables, settings
         )
         lines += notes.of_few_labels(entry["few_labels"])
-        board.append(entry | {"verdicts": lines + remarks})
-    board[0]["verdicts"][1:1] = notes.of_classical_winner(board)
+        board.append(entry | {"verdicts": lines + remarks, "remarks": remarks})
+    board[0]["verdicts"][1:1] = board[0]["remarks"][:0] = notes.of_classical_winner(board)
     headline = ("score", "untrained", "classical", "chance", "test", "validation_mse", "test_mse")
     dataset, table = store.origin["dataset"], store.table
     return {
@@ -81,10 +83,14 @@ def summarise(
                 "subjects": table.subject.nunique(),
                 "recordings": table.recording.nunique(),
                 "alpha": settings.alpha,
+                "permutations": settings.permutations,
                 "clustered": settings.cluster_on,
             }
         ],
-        "warnings": [*itertools.chain(*cautions.values()), *notes.pair_notes(bundles, store)],
+        "warnings": [
+            *(f"{label}: {c.words}" for label, own in cautions.items() for c in own),
+            *notes.pair_notes(bundles, store),
+        ],
         **{
             name: tables[name].to_dict("records")
             for name in ("probes", "reconstruction")
@@ -150,17 +156,22 @@ def _by_consistency(findings: Findings, name: str, alpha: float) -> tuple[dict[s
 
 
 def _verdicts(
-    evidence: Evidence, name: str, bundle: Bundle, store: EpochStore, cautions: dict[str, list[str]]
+    evidence: Evidence, name: str, bundle: Bundle, exam: Exam, cautions: dict[str, list[Caution]]
 ) -> dict[str, Any]:
     """A warning about a label concerns the models that show, or may show, that label."""
     protocol = verdicts.judged_protocol(bundle.settings.uses_labels)
-    found, lines = {}, []
+    found, lines, store = {}, [], exam.store
     for label in sorted(store.labels, key=lambda label: label != store.target):
         finding = examine(evidence, name, label, protocol)
         warnings = [] if finding.status == NOT_DECODABLE else cautions[label]
         if label in notes.paired_by(bundle, store):
-            warnings = [*warnings, notes.pair_note(label)]
-        found[label] = {**finding.plain(), "warnings": warnings}
+            warnings = [*warnings, notes.pair_caution(label)]
+        found[label] = {
+            **finding.plain(),
+            "held_out": verdicts.held_out(exam, label, protocol),
+            "warnings": [f"{label}: {warning.words}" for warning in warnings],
+            "cautions": [caution._asdict() for caution in (*finding.causes, *warnings)],
+        }
         lines.append(verdicts.judge(evidence, name, label, protocol)[0])
     on_target = found.get(store.target or "", {})
     return {

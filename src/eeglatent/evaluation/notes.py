@@ -10,6 +10,8 @@ from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.design import STUDY
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import listing
+from eeglatent.evaluation import cautions
+from eeglatent.evaluation.cautions import Caution
 from eeglatent.evaluation.reconstruction import ALL_BANDS
 
 
@@ -94,8 +96,9 @@ def paired_by(bundle: Bundle, store: EpochStore) -> set[str]:
     return set(bundle.training["pair_within"]) & set(store.labels) - {store.target}
 
 
-def pair_note(label: str) -> str:
-    return f"{label}: training averaged pairs of the same {label}, so its scores are not label-free"
+def pair_caution(label: str) -> Caution:
+    words = f"training averaged pairs of the same {label}, so its scores are not label-free"
+    return Caution(words, cautions.PAIRS)
 
 
 def pair_notes(bundles: dict[str, Bundle], store: EpochStore) -> list[str]:
@@ -103,4 +106,24 @@ def pair_notes(bundles: dict[str, Bundle], store: EpochStore) -> list[str]:
         label: [name for name, bundle in bundles.items() if label in paired_by(bundle, store)]
         for label in store.labels
     }
-    return [f"{pair_note(label)} ({listing(names)})" for label, names in models.items() if names]
+    return [
+        f"{label}: {pair_caution(label).words} ({listing(names)})"
+        for label, names in models.items()
+        if names
+    ]
+
+
+def of_training(bundle: Bundle, dimensions: int) -> dict[str, Any]:
+    """What a description of the method needs of the model."""
+    losses = [row["validation_loss"] for row in bundle.history]
+    return {
+        "dimensions": dimensions,
+        "parameters": sum(parameter.numel() for parameter in bundle.network.parameters()),
+        "in_microvolts": bundle.settings.in_microvolts,
+        "closed_form": bundle.network.closed_form,
+        "training_epochs": len(losses),
+        "kept_epoch": losses.index(min(losses)) + 1 if losses else 0,
+        "crop_s": bundle.training["crop_s"] if bundle.network.any_length else None,
+        **{k: bundle.training[k] for k in ("optimiser", "learning_rate", "batch_size", "pairs")},
+        "versions": bundle.provenance.get("versions", {}),
+    }

@@ -148,10 +148,15 @@ def _blocks(count: int, values_each: int) -> Iterator[slice]:
 
 def balanced_accuracy(y: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     """The mean recall of the classes that were tested, for each row of (labellings, rows)."""
-    size, accuracies = int(y.max()) + 1, []
-    for truth, guess in zip(*np.broadcast_arrays(y, predicted), strict=True):
-        cells = (2 * truth.astype(int) + (guess == truth))[(truth >= 0) & (guess >= 0)]
-        misses, hits = np.bincount(cells, minlength=2 * size).reshape(size, 2).T
-        totals = hits + misses
-        accuracies.append(np.sum(hits / np.maximum(totals, 1)) / max(np.count_nonzero(totals), 1))
-    return np.array(accuracies)
+    y, predicted = np.broadcast_arrays(y, predicted)
+    tested = np.flatnonzero((predicted >= 0).any(axis=0))
+    width, accuracies = 2 * int(y.max()) + 4, []  # a miss and a hit for no class, and for each
+    for block in _blocks(len(y), 20 * max(len(tested), 1)):
+        truth, guess = y[block].take(tested, axis=1), predicted[block].take(tested, axis=1)
+        cells = (2 * (truth + 1) + (guess == truth)) * (guess >= 0)
+        cells = cells + width * np.arange(len(cells))[:, None]
+        counts = np.bincount(cells.ravel(), minlength=width * len(cells)).reshape(len(cells), -1, 2)
+        hits, totals = counts[:, 1:, 1], counts[:, 1:].sum(axis=2)
+        recalls = np.sum(hits / np.maximum(totals, 1), axis=1)
+        accuracies.append(recalls / np.maximum(np.count_nonzero(totals, axis=1), 1))
+    return np.concatenate(accuracies)

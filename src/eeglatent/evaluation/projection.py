@@ -1,15 +1,34 @@
-"""t-SNE and UMAP."""
+"""Embeddings in a few dimensions: principal axes, t-SNE and UMAP."""
+
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.manifold import TSNE
 from sklearn.metrics import pairwise_distances
 from threadpoolctl import threadpool_limits
 
+from eeglatent.evaluation.tsne_layout import tsne_layout
 from eeglatent.evaluation.umap_layout import umap_layout
 from eeglatent.terminal import quietly
 
 NAMES = {"tsne": "t-SNE", "umap": "UMAP", "umap-learn": "umap-learn"}
 MIN_POINTS = 12
+#: Past this many points, a Barnes-Hut tree is the quicker t-SNE.
+MAX_EXACT = 1500
+
+
+class LeadingAxes(NamedTuple):
+    scores: np.ndarray  # (epochs, axes)
+    shares: np.ndarray  # of the variance
+
+    @classmethod
+    def of(cls, z: np.ndarray, count: int) -> "LeadingAxes":
+        """The principal components, as far as they have any variance."""
+        centred = np.nan_to_num(z - z.mean(axis=0))
+        variances, axes = np.linalg.eigh((centred.T @ centred).astype(float))
+        shares = variances[::-1][:count] / (variances.sum() or 1)
+        axes = axes[:, ::-1][:, :count][:, shares > 1e-6]
+        return cls(centred @ axes, shares[shares > 1e-6])
 
 
 def project(z: np.ndarray, method: str, dimensions: int = 2) -> np.ndarray | None:
@@ -20,6 +39,8 @@ def project(z: np.ndarray, method: str, dimensions: int = 2) -> np.ndarray | Non
     with quietly(), threadpool_limits(1):
         if method == "tsne":
             perplexity = min(30, (len(z) - 1) / 3)
+            if dimensions == 2 and len(z) <= MAX_EXACT:
+                return tsne_layout(z, perplexity)
             tsne = TSNE(dimensions, perplexity=perplexity, max_iter=500, angle=0.8, random_state=0)
             return tsne.fit_transform(z)
         if method == "umap":

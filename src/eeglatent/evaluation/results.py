@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from eeglatent.evaluation.headlines import Headlines
 from eeglatent.files import atomic
 from eeglatent.records import read_record, write_record
 from eeglatent.text import write_csv
@@ -48,6 +49,10 @@ class Results:
     @property
     def data(self) -> dict[str, Any]:
         return self.metrics["data"][0]
+
+    def headlines(self, entry: dict[str, Any]) -> Headlines | None:
+        """None for results that an earlier release wrote."""
+        return Headlines.of(entry, self.data["alpha"]) if "remarks" in entry else None
 
     def of_model(self, table: str, name: str) -> pd.DataFrame:
         """A table's rows for one model, without that column; empty if there are none."""

@@ -37,6 +37,8 @@ class Score(intervals.Estimate):
     adapted: bool  # whether the features used unlabelled signal of the tested recordings
     permuted: np.ndarray  # the accuracy under each labelling, the true one first
     confusion: np.ndarray
+    #: The accuracy on each subject's tested epochs, NaN for one who has none.
+    of_subjects: np.ndarray
     low: float
     high: float
 
@@ -136,7 +138,18 @@ def _figures(
         "low": max(0.0, min(low, accuracy - half)),
         "high": min(1.0, max(high, accuracy + half)),
         "confusion": np.bincount(y * size + guess, minlength=size**2).reshape(size, size),
+        "of_subjects": _of_subjects(y, guess, exam.store.design.groups("subject"), rows),
     }
+
+
+def _of_subjects(
+    y: np.ndarray, guess: np.ndarray, subjects: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    """The mean recall of the classes that each subject has."""
+    cells, place = np.unique(subjects[rows] * (y.max() + 1) + y, return_inverse=True)
+    recalls, owners = np.bincount(place, guess == y) / np.bincount(place), cells // (y.max() + 1)
+    counts = np.bincount(owners, minlength=subjects.max() + 1)
+    return np.bincount(owners, recalls, len(counts)) / np.where(counts, counts, np.nan)
 
 
 def _sharpened(score: Score, z: np.ndarray, label: Question, alpha: float) -> Score:

@@ -1,4 +1,4 @@
-"""UMAP (McInnes, Healy and Melville 2018) in numpy, for the few thousand points of a map.
+"""UMAP (McInnes, Healy and Melville 2018) in numpy, for the thousands of points of a map.
 
 umap-learn compiles for many seconds in every process. This has its graph, start, defaults and
 schedule of edges, but moves the points in batches, where it moves them one by one.
@@ -6,6 +6,7 @@ schedule of edges, but moves the points in batches, where it moves them one by o
 
 import numpy as np
 from scipy import sparse
+from sklearn.decomposition import PCA
 from sklearn.manifold import spectral_embedding
 from sklearn.neighbors import NearestNeighbors
 
@@ -15,6 +16,8 @@ A, B = 1.577, 0.895
 MAX_STEP = 4.0
 #: With fewer, a point would overshoot by the sum of steps that all began at its old place.
 BATCHES = 4
+#: The spectral start takes memory as the square of the points. More begin from principal axes.
+MAX_SPECTRAL = 2000
 
 
 def fuzzy_graph(z: np.ndarray) -> sparse.csr_matrix:
@@ -38,7 +41,7 @@ def fuzzy_graph(z: np.ndarray) -> sparse.csr_matrix:
 def umap_layout(z: np.ndarray, dimensions: int) -> np.ndarray:
     """(points, dimensions)."""
     rng, graph = np.random.default_rng(0), fuzzy_graph(z)
-    points, edges = _start(graph, dimensions, rng), graph.tocoo()
+    points, edges = _start(z, graph, dimensions, rng), graph.tocoo()
     rates = edges.data / edges.data.max()
     for epoch in range(EPOCHS):
         due = np.flatnonzero(np.floor((epoch + 1) * rates) > np.floor(epoch * rates))
@@ -54,11 +57,16 @@ def umap_layout(z: np.ndarray, dimensions: int) -> np.ndarray:
     return points.T
 
 
-def _start(graph: sparse.csr_matrix, dimensions: int, rng: np.random.Generator) -> np.ndarray:
+def _start(
+    z: np.ndarray, graph: sparse.csr_matrix, dimensions: int, rng: np.random.Generator
+) -> np.ndarray:
     """(dimensions, points) in a box of side 10, from the graph's smoothest eigenvectors."""
-    # Faint edges between all points give a place to parts that nothing else connects.
-    affinity = graph.toarray() + 0.01 / graph.shape[0]
-    start = spectral_embedding(affinity, n_components=dimensions, random_state=0).T
+    if len(z) > MAX_SPECTRAL:
+        start = PCA(dimensions, random_state=0).fit_transform(z).T
+    else:
+        # Faint edges between all points give a place to parts that nothing else connects.
+        affinity = graph.toarray() + 0.01 / graph.shape[0]
+        start = spectral_embedding(affinity, n_components=dimensions, random_state=0).T
     start = start / np.abs(start).max() + rng.normal(0, 1e-5, start.shape)
     start -= start.min(axis=1, keepdims=True)
     return (10 * start / start.max(axis=1, keepdims=True)).astype(np.float32, order="C")

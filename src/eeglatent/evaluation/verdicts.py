@@ -3,6 +3,8 @@
 import numpy as np
 
 from eeglatent.epochs.splitting import TEST, VALIDATION
+from eeglatent.evaluation import cautions
+from eeglatent.evaluation.cautions import Caution
 from eeglatent.evaluation.confounds import PADDING, TIME
 from eeglatent.evaluation.findings import (
     CONFOUNDED,
@@ -82,27 +84,29 @@ def reveals(evidence: Evidence, model: str) -> list[str]:
     return [f"also reveals: {', '.join(shown)}"] if shown else []
 
 
-def design_warnings(evidence: Evidence, exam: Exam, name: str) -> list[str]:
+def design_cautions(evidence: Evidence, exam: Exam, name: str) -> list[Caution]:
     """What the study itself gives away of one label, whichever model is used."""
     found = _of_level(exam, name)
     if place := evidence.fixed_places.get(name):
-        found.append(f"time alone gives it away, since {place}")
-    for confound in (PADDING,) if place else (TIME, PADDING):
+        found.append(Caution(f"time alone gives it away, since {place}", cautions.TIME))
+    for confound, remedy in {TIME: cautions.TIME, PADDING: cautions.PADDING}.items():
         score = evidence.best("confound", name, POOLED, confound)
-        if score and evidence.is_real(score):
-            found.append(f"{confound} gives it away ({_figures(score, score.p)})")
+        if score and evidence.is_real(score) and not (place and confound == TIME):
+            found.append(Caution(f"{confound} gives it away ({_figures(score, score.p)})", remedy))
     frontal, whole = (evidence.best(kind, name, POOLED) for kind in ("frontal", "classical"))
     if whole and evidence.has_raised_chance(whole):
-        found.append(f"recordings or trials differ in their classes: chance is {whole.chance:.2f}")
+        words = f"recordings or trials differ in their classes: chance is {whole.chance:.2f}"
+        found.append(Caution(words, cautions.UNEVEN))
     if frontal and whole and evidence.is_real(frontal) and keeps(frontal, whole) >= FRONTAL_SHARE:
-        found.append(
+        words = (
             f"frontal channels alone reach {frontal.accuracy:.2f}, and all channels "
             f"{whole.accuracy:.2f}; eye movements may explain it"
         )
-    return [f"{name}: {words}" for words in found]
+        found.append(Caution(words, cautions.EYES))
+    return found
 
 
-def _of_level(exam: Exam, name: str) -> list[str]:
+def _of_level(exam: Exam, name: str) -> list[Caution]:
     design, label = exam.store.design, exam.labels.get(name)
     level = design.levels[name]
     if level.name == "trial" or not level.is_constant:
@@ -110,14 +114,25 @@ def _of_level(exam: Exam, name: str) -> list[str]:
     scored = f"; folds hold out whole {label.pooled_by}s" if label else ""
     if level.name == "block":
         few = f"comes in few blocks, so time gives it away inside a recording{scored}"
-        return [] if design.has_plenty(name) else [few]
-    found = [f"constant within each {level.name}{scored}"]
+        return [] if design.has_plenty(name) else [Caution(few, cautions.FEW_BLOCKS)]
+    found = [Caution(f"constant within each {level.name}{scored}", cautions.matched(level.name))]
     if level.is_of_recordings and np.isnan(design.order[design.classes(name) >= 0]).mean() > 0.5:
-        found.append(
+        words = (
             f"neither dates nor run numbers give the order of a subject's {level.name}s; if one "
             "class always came first, time could explain it"
         )
+        found.append(Caution(words, cautions.ORDER))
     return found
+
+
+def held_out(exam: Exam, name: str, protocol: str) -> str | None:
+    """What the probe, or a model that trained on labels, was tested on without having seen it."""
+    if (label := exam.labels.get(name)) is None or protocol not in label.folds:
+        return None
+    if protocol == TEST:
+        return f"{exam.store.split_by}s of the test part"
+    unit, count = label.pooled_by, len(label.folds[protocol])
+    return f"{'stretches of ' * (unit in {'trial', 'block'})}{unit}s, in {count} folds"
 
 
 def _figures(score: Score, p: float | None) -> str:

@@ -168,6 +168,11 @@ class Architecture(Section):
         """recording, session, subject, study or auto, if it builds an `AdaptiveNetwork`."""
         return None
 
+    @property
+    def in_microvolts(self) -> bool:
+        """Whether it takes epochs in µV, where others take them scaled."""
+        return False
+
     def adapting_by(self, unit: str) -> Self:
         """The settings with `auto` replaced by this unit."""
         return self.replace(adapt_by=unit) if self.adapts_by == "auto" else self

@@ -113,6 +113,7 @@ class VEegNet1(Architecture):
     #: The temporal and the depthwise kernel of each branch.
     kernels: ClassVar[list[tuple[int, int]]] = [(64, 32)]
     same_padding: ClassVar[bool] = False
+    added_later: ClassVar[dict[str, Any]] = {"microvolts": False}
 
     latent_size: int = option(64, "Dimensions of the latent and the embedding.", ge=1)
     dropout: float = option(
@@ -121,6 +122,13 @@ class VEegNet1(Architecture):
     kl_weight: float = option(1.0, "Weight of the KL term, beside 1 for reconstruction.", ge=0)
     classifier_weight: float = option(1.0, "Weight of the classifier's loss.", ge=0)
     fast_layers: bool = option(True, "On a CPU, a quicker order of the same sums; false for plain.")
+    microvolts: bool = option(
+        False, "Take epochs in µV, without `scaling`, as the paper's vEEGNet1."
+    )
+
+    @property
+    def in_microvolts(self) -> bool:
+        return self.microvolts
 
     def build(self, shape: Shape) -> Network:
         return VariationalEegNet(shape, self)

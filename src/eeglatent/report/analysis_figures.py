@@ -15,7 +15,8 @@ from eeglatent.evaluation.projection import MIN_POINTS, project
 from eeglatent.evaluation.results import Results
 from eeglatent.plotting import COLOURS, GREY, figure
 from eeglatent.report.maps import add_legend, draw_maps, scatter
-from eeglatent.report.model_figures import Picture, draw_confusion, draw_traces
+from eeglatent.report.model_figures import draw_confusion, draw_traces
+from eeglatent.report.pictures import Picture
 from eeglatent.terminal import quietly
 
 MAX_SUBJECTS = 4
@@ -28,21 +29,21 @@ def draw_analyses(folder: Path, name: str, results: Results) -> Iterator[Picture
     z, target = vectors_in(table), results.data["target"]
     if len(counts := results.of_model("classifier_confusion", name)):
         draw_confusion(path := folder / "classifier.png", counts, f"{name}: its own classifier")
-        yield path, "The model's own classifier on the test part."
+        yield Picture(path, "Confusion matrix of the model's own classifier on the test part.")
     if len(traces := results.of_model("class_traces", name)):
         for number, (value, own) in enumerate(traces.groupby("true")):
             draw_traces(path := folder / f"class-traces-{number}.png", own, f"{name}: {value}")
-            yield path, f"The mean test epoch of {value}, and its mean reconstruction."
+            yield Picture(path, f"The mean test epoch of {value}, and its mean reconstruction.")
     if len(curves := results.of_model("roc", name)):
         _draw_roc(path := folder / "roc.png", curves, name)
-        yield path, "ROC curves of the classifier on the latent map."
+        yield Picture(path, "ROC curves of the classifier on the latent map.")
     if len(results.of_model("pruning", name)):
         yield from _draw_features(folder, z, table, target, results)
     if "manifold_scores" in results.tables and min(z.shape) >= 3:
         some = table.sample(min(len(table), MAX_POINTS), random_state=0).index
         points = PCA(3, random_state=0).fit_transform(z[some])
         draw_3d(path := folder / "manifold.png", points, table[target].iloc[some], name, "PC")
-        yield path, "The embedding's first three principal components."
+        yield Picture(path, "The embedding's first three principal components.")
 
 
 def _draw_features(
@@ -52,29 +53,29 @@ def _draw_features(
     subjects = [(f"Subject {name}", rows) for name, rows in by_subject if len(rows) >= MIN_POINTS]
     for number, (title, rows) in enumerate(subjects[:MAX_SUBJECTS]):
         _draw_correlations(path := folder / f"correlation-{number}.png", z[rows], title)
-        yield path, "Correlation of the dimensions, before and after pruning."
+        yield Picture(path, "Pearson's correlation of the dimensions, before and after pruning.")
     values = table[target or "subject"]
     if subjects and z.shape[1] >= 2:
         title, rows = subjects[0]
         _draw_dendrogram(path := folder / "dendrogram.png", z[rows], values.iloc[rows], title)
-        yield path, "Ward's hierarchical clustering of some epochs."
+        yield Picture(path, "Ward's hierarchical clustering of some epochs.")
         with quietly():
             plane = PCA(2, random_state=0).fit_transform(z[rows])
             found = KMeans(max(2, values.nunique()), n_init=10, random_state=0).fit_predict(plane)
         draw_maps(path := folder / "pca.png", {"PC": plane}, pd.Series(found + 1), title)
-        yield path, "k-means clusters in the first two principal components."
+        yield Picture(path, "k-means clusters in the first two principal components.")
     raw = results.tables.get("raw_map")
     if raw is not None and (latent := project(z[raw.row], "tsne")) is not None:
         maps = {"Raw t-SNE": raw[["x", "y"]].to_numpy(), "Latent t-SNE": latent}
         draw_maps(
             path := folder / "raw-and-latent.png", maps, values.iloc[raw.row], "Raw and latent"
         )
-        yield path, "The same epochs as signals and as embeddings."
+        yield Picture(path, "t-SNE of the same epochs, as signals and as embeddings.")
 
 
 def _draw_correlations(path: Path, z: np.ndarray, title: str) -> None:
     kept = {"all": list(range(z.shape[1]))} | {f"≤ {t}": prune(z, t) or [0] for t in THRESHOLDS}
-    with figure(path, 2, 2, size=(5, 4.4)) as grid:
+    with figure(path, 2, 2) as grid:
         for axes, (name, columns) in zip(grid.flat, kept.items(), strict=True):
             image = axes.imshow(correlations(z[:, columns]), vmin=-1, vmax=1, cmap="PuOr")
             axes.set(
@@ -91,7 +92,7 @@ def _draw_correlations(path: Path, z: np.ndarray, title: str) -> None:
 def _draw_dendrogram(path: Path, z: np.ndarray, values: pd.Series, title: str) -> None:
     some = np.random.default_rng(0).permutation(len(z))[:MAX_LEAVES]
     names = [f"{value!s:.14}" for value in values.iloc[some]]
-    with figure(path, size=(5.4, 3.6)) as axes:
+    with figure(path) as axes:
         tree = hierarchy.linkage(z[some], "ward")
         hierarchy.dendrogram(
             tree, labels=names, ax=axes, leaf_font_size=6, link_color_func=lambda _: COLOURS[0]
@@ -111,11 +112,12 @@ def _draw_roc(path: Path, curves: pd.DataFrame, name: str) -> None:
 
 
 def draw_3d(path: Path, points: np.ndarray, values: pd.Series, title: str, axis: str) -> None:
-    with figure(path, size=(5, 4.4), subplot_kw={"projection": "3d"}) as axes:
+    with figure(path, subplot_kw={"projection": "3d"}) as axes:
         scatter(axes, points, values)
         axes.set(xlabel=f"{axis} 1", ylabel=f"{axis} 2", zlabel=f"{axis} 3", title=title)
         axes.set(xticklabels=[], yticklabels=[], zticklabels=[])
         axes.set_box_aspect(None, zoom=0.9)
+        axes.figure.get_layout_engine().set(rect=(0, 0.14, 1, 0.86))
         add_legend(axes, values)
 
 
@@ -126,4 +128,4 @@ def draw_signal_manifolds(folder: Path, results: Results, table: pd.DataFrame) -
         draw_3d(
             path, own[["x", "y", "z"]].to_numpy(), values, f"{method} of the signals", str(method)
         )
-        yield path, f"The signals themselves, through {method}."
+        yield Picture(path, f"The signals themselves, through {method}.")

@@ -6,6 +6,7 @@ import pandas as pd
 
 from eeglatent.errors import listing
 from eeglatent.evaluation.analyses.region_table import ALL_CHANNELS
+from eeglatent.evaluation.reconstruction import ALL_BANDS
 from eeglatent.evaluation.results import Results
 from eeglatent.report.tables import Shown, starred
 
@@ -18,20 +19,32 @@ CAPTIONS = {
     ),
     "other_clustering": "ARI against the target of Ward's clusters, and of k-means after PCA.",
 }
+ERRORS = {
+    "train_mse": "training",
+    "train_sd": "training SD",
+    "mse": "test",
+    "sd": "test SD",
+    "mean_mse": "test, predicting the mean",
+}
 
 
 def of_model(results: Results, name: str) -> Iterator[Shown]:
     for table, caption in CAPTIONS.items():
         if len(rows := results.of_model(table, name)):
             yield Shown.of(caption, rows.rename(columns=lambda column: column.replace("_", " ")))
-    if len(rows := results.of_model("subject_reconstruction", name)):
-        cells = rows.mse.map("{:.4f}".format) + rows.mean_mse.map(" ({:.4f})".format)
-        table = rows.assign(cell=cells).pivot_table(
-            "cell", "subject", "band", aggfunc="first", sort=False
-        )
-        yield Shown.of(
-            "Test MSE, and in brackets that of predicting the mean.", table.reset_index()
-        )
+    if len(rows := results.of_model("latent_classifier_subjects", name)):
+        table = rows.pivot_table("accuracy", "subject", "protocol", sort=False)
+        table.loc["average"] = table.mean()
+        caption = "Accuracy of that CNN in each subject (the paper's Tables 5 and 6)."
+        yield Shown.of(caption, table.reset_index())
+    rows = results.of_model("subject_reconstruction", name)
+    for band, own in rows.groupby("band", sort=False) if len(rows) else []:
+        table = own.set_index("subject")[list(ERRORS)].rename(columns=ERRORS)
+        means = table.filter(regex="(?<!SD)$")
+        table.loc["average"], table.loc["SD over subjects"] = means.mean(), means.std()
+        where = " (the paper's Tables 2 and 3)" if band == ALL_BANDS else f" at {band}"
+        caption = f"Mean squared error of an epoch{where}, with its SD over a subject's epochs."
+        yield Shown.of(caption, table.reset_index(), 4)
     if len(rows := results.of_model("pruning", name)):
         table = rows.pivot_table("kept", "subject", "threshold", aggfunc="first", sort=False)
         yield Shown.of("Dimensions kept at each limit on their correlation.", table.reset_index())

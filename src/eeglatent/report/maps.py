@@ -8,12 +8,13 @@ import pandas as pd
 
 from eeglatent.plotting import GREY, figure, style_of
 
-MAX_LEGEND = 14
+MAX_LEGEND = 12
+MARGINS = {"left": 0.06, "right": 0.98, "bottom": 0.25, "top": 0.91, "wspace": 0.16}
 
 
 def draw_maps(path: Path, maps: dict[str, np.ndarray], values: pd.Series, title: str) -> None:
     """The maps side by side, coloured by one column."""
-    with figure(path, 1, len(maps), size=(5.4, 3.5), squeeze=False) as grid:
+    with figure(path, 1, len(maps), margins=MARGINS, squeeze=False) as grid:
         for axes, (name, points) in zip(grid[0], maps.items(), strict=True):
             scatter(axes, points, values)
             axes.set(xlabel=f"{name} 1", ylabel=f"{name} 2", xticks=[], yticks=[])
@@ -29,13 +30,13 @@ def scatter(axes: Any, points: np.ndarray, values: pd.Series) -> None:
 
 
 def add_legend(axes: Any, values: pd.Series) -> None:
-    names = [f"{value!s:.18}" for value in sorted(values.dropna().unique())]
+    names = [f"{value!s:.13}" for value in sorted(values.dropna().unique())]
     if len(names) <= MAX_LEGEND:
         columns = min(len(names), 7 if max(map(len, names), default=0) < 5 else 4) or 1
         axes.figure.legend(
             axes.collections[1:],
             names,
-            loc="outside lower center",
+            loc="lower center",
             ncols=columns,
             markerscale=2,
             columnspacing=0.8,

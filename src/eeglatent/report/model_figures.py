@@ -10,11 +10,12 @@ from eeglatent.config.learning import Report
 from eeglatent.encoder.tables import vectors_in
 from eeglatent.evaluation.projection import NAMES, project
 from eeglatent.evaluation.results import Results
-from eeglatent.plotting import COLOURS, GREY, figure
+from eeglatent.plotting import COLOURS, GREY, SIZE, figure
 from eeglatent.report.maps import draw_maps
+from eeglatent.report.pictures import Picture
 
-#: A file, and the words that stand under it.
-Picture = tuple[Path, str]
+MARGINS = {"left": 0.17, "right": 0.97, "bottom": 0.14, "top": 0.92}
+CONFUSION_MARGINS = {"left": 0.3, "right": 0.88, "bottom": 0.28, "top": 0.92}
 
 
 def draw_model(folder: Path, name: str, results: Results, settings: Report) -> Iterator[Picture]:
@@ -30,27 +31,32 @@ def draw_model(folder: Path, name: str, results: Results, settings: Report) -> I
         if embeddings[label].nunique() > 1:
             path = folder / f"map-{label}.png"
             draw_maps(path, maps, embeddings[label], f"{name}, by {label}")
-            yield path, f"Embeddings coloured by {label}."
+            methods = " and ".join(maps)
+            yield Picture(path, f"{methods} of {len(z)} embeddings of {name}, by {label}.")
     confusion = results.of_model("confusion", name)
     for label, counts in confusion.groupby("label", sort=False) if len(confusion) else []:
         path = folder / f"confusion-{label}.png"
         draw_confusion(path, counts, f"{name}: {label}")
-        yield path, f"The probe's guesses of {label}, as shares of each true class."
+        yield Picture(
+            path, f"Confusion matrix of the linear probe on {label}, as shares of each true class."
+        )
     curves = results.of_model("curves", name).dropna(axis=1)
     if len(curves) and "learning_rate" in curves:
         _draw_curves(path := folder / "loss.png", curves, name)
-        yield path, "Loss and learning rate."
+        yield Picture(path, "Mean loss and learning rate in each training epoch.")
     if len(traces := results.of_model("traces", name)):
         draw_traces(path := folder / "reconstruction.png", traces, name)
-        yield path, "One validation epoch and its reconstruction."
+        yield Picture(path, "One validation epoch, and what the decoder rebuilds of it.")
 
 
 def draw_confusion(path: Path, counts: pd.DataFrame, title: str) -> None:
     matrix = counts.pivot(index="true", columns="predicted", values="count")
     shares = matrix.to_numpy() / np.maximum(matrix.to_numpy().sum(axis=1, keepdims=True), 1)
     names = [f"{name:.16}" for name in matrix.index]
-    with figure(path, size=(5, 3.6)) as axes:
-        axes.figure.colorbar(axes.imshow(shares, vmin=0, vmax=1), label="Share of the true class")
+    with figure(path, margins=CONFUSION_MARGINS) as axes:
+        image = axes.imshow(shares, vmin=0, vmax=1)
+        if len(names) > 6:
+            axes.figure.colorbar(image, label="Share of the true class")
         axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
         axes.set_yticks(range(len(names)), names)
         axes.set(xlabel="Predicted", ylabel="True", title=title)
@@ -60,7 +66,7 @@ def draw_confusion(path: Path, counts: pd.DataFrame, title: str) -> None:
 
 
 def _draw_curves(path: Path, curves: pd.DataFrame, name: str) -> None:
-    with figure(path, 2, 1, sharex=True, height_ratios=[3, 1.3]) as (loss, rate):
+    with figure(path, 2, 1, margins=MARGINS, sharex=True, height_ratios=[3, 1.3]) as (loss, rate):
         loss.plot(curves.training_epoch, curves.train_loss, ".-", label="training")
         loss.plot(curves.training_epoch, curves.validation_loss, ".--", label="validation")
         loss.set(ylabel="Loss", title=name)
@@ -72,19 +78,20 @@ def _draw_curves(path: Path, curves: pd.DataFrame, name: str) -> None:
 
 def draw_traces(path: Path, traces: pd.DataFrame, name: str) -> None:
     channels = traces.groupby("channel", sort=False)
-    with figure(path, len(channels), 1, sharex=True, squeeze=False) as grid:
+    margins = MARGINS | {"bottom": 0.22}
+    with figure(path, len(channels), 1, margins=margins, sharex=True, squeeze=False) as grid:
         for axes, (channel, trace) in zip(grid[:, 0], channels, strict=True):
             axes.plot(trace.time_s, trace.original, color=GREY, linewidth=0.9, label="original")
             axes.plot(trace.time_s, trace.rebuilt, linewidth=0.9, label="reconstruction")
             axes.set_ylabel(f"{channel}\n(scaled)")
         grid[0, 0].set_title(name)
         grid[-1, 0].set_xlabel("Time (s)")
-        grid[0, 0].figure.legend(handles=grid[0, 0].lines, loc="outside lower center", ncols=2)
+        grid[0, 0].figure.legend(handles=grid[0, 0].lines, loc="lower center", ncols=2)
 
 
 def draw_masking(path: Path, masking: pd.DataFrame, name: str) -> None:
     colours = [COLOURS[("band", "region", "time").index(kind)] for kind in masking.kind]
-    with figure(path, size=(5, 1.2 + 0.22 * len(masking))) as axes:
+    with figure(path, size=(SIZE[0], max(SIZE[1], 0.8 + 0.2 * len(masking)))) as axes:
         axes.barh(masking.kind + ": " + masking.masked, masking.lost, color=colours)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.invert_yaxis()

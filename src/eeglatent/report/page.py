@@ -1,6 +1,10 @@
-"""reports/index.html: one page, with its figures inside it, that needs no network or script."""
+"""reports/index.html: one page, with its figures and scripts inside it, that needs no network."""
 
 import base64
+import functools
+import hashlib
+import itertools
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,119 +13,180 @@ import pandas as pd
 
 from eeglatent import __version__
 from eeglatent.config.learning import Report
+from eeglatent.encoder.tables import vectors_in
 from eeglatent.epochs.store import EpochStore
+from eeglatent.errors import InputError
+from eeglatent.evaluation.headlines import COLUMNS
+from eeglatent.evaluation.projection import LeadingAxes
 from eeglatent.evaluation.results import Results
-from eeglatent.evaluation.verdicts import main_protocol
 from eeglatent.files import atomic, write_text
 from eeglatent.forking import forked_map
-from eeglatent.report import analysis_tables, tables
+from eeglatent.report import analysis_tables, explorer, methods, score_figures, tables
 from eeglatent.report.analysis_figures import draw_analyses, draw_signal_manifolds
-from eeglatent.report.model_figures import draw_masking, draw_model
-from eeglatent.report.study_figures import draw_controls, draw_quality
+from eeglatent.report.carriers import draw_carriers
+from eeglatent.report.citations import cited_in
+from eeglatent.report.model_figures import draw_model
+from eeglatent.report.pictures import Picture, inlined
+from eeglatent.report.study_figures import draw_quality
 from eeglatent.terminal import track
 
-#: Later recordings are described in words only.
-MAX_QUALITY_FIGURES = 100
+#: Figures that would take the page past this are named in it, and stay in reports/figures.
+MAX_BYTES = 14_500_000
+#: Later recordings are described in words only, and those after the next limit only if they warn.
+MAX_QUALITY_FIGURES, MAX_RECORDINGS = 100, 500
+LEADING_AXES = 6
+QUALITY = (
+    "Welch's spectrum of the median channel before and after cleaning; where positions are known, "
+    "the bad channels and the patterns of the removed ICA components."
+)
+SWEEP = {
+    "history": "The objective of each Optuna trial, and the best so far.",
+    "importance": "Optuna's estimate of how much each setting moves the objective.",
+}
+
+Jobs = dict[object, Callable[[], Any]]
 
 
 def write_report(results: Results, store: EpochStore, settings: Report) -> None:
+    best = results.leaderboard[0]
+    if (headlines := results.headlines(best)) is None:
+        raise InputError(f"{results.folder}: an earlier release wrote its scores. Run `dvc repro`.")
     with atomic(results.folder / "figures") as figures:
         figures.mkdir()
-        models = forked_map(
-            lambda entry: _model(figures / entry["name"], entry, results, settings),
-            results.leaderboard,
-        )
-        page = _template().render(
-            version=__version__,
-            data=results.data,
-            warnings=results.metrics["warnings"],
-            best=results.leaderboard[0],
-            shape=store.signals.shape,
-            sfreq=store.sfreq,
-            skipped=store.origin["skipped"],
-            leaderboard=tables.leaderboard(results),
-            findings=tables.findings(results),
-            few_labels=tables.few_labels(results),
-            aligned_by=store.design.adapts_by,
-            models=list(track(models, "Figures", len(results.leaderboard))),
-            study_pictures=list(draw_signal_manifolds(figures, results, store.table)),
-            study_tables=list(analysis_tables.of_study(results)),
-            recordings=_recordings(figures / "quality", store),
-            sweep=_sweep(results.folder / "sweep"),
-            **_scores(figures, results),
-        )
+        jobs = _jobs(figures, results, store, settings)
+        outcomes = forked_map(lambda job: job(), list(jobs.values()))
+        made = dict(zip(jobs, list(track(outcomes, "Figures", len(jobs))), strict=True))
+        sweep, carriers = _sweep(results.folder / "sweep"), made["carriers"]
+        trials = sweep["tried"] if sweep else 0
+        paragraph = methods.methods(results, store, trials, bool(carriers.of_axes))
+        content = {
+            **{name: made[name] for name in made if isinstance(name, str)},
+            **_tables(results),
+            "version": __version__,
+            "data": results.data,
+            "warnings": results.metrics["warnings"],
+            "best": best,
+            "columns": COLUMNS,
+            "headlines": headlines,
+            "about": methods.about_data(store),
+            "methods": paragraph,
+            "works": cited_in(paragraph),
+            "aligned_by": store.design.adapts_by,
+            "skipped": store.origin["skipped"],
+            "models": [
+                _model(entry, results, made["model", entry["name"]])
+                for entry in results.leaderboard
+            ],
+            "recordings": _recordings(store, made),
+            "n_recordings": len(store.recordings),
+            "sweep": sweep,
+        }
+        in_order = [carriers.of_target, carriers.of_axes, sweep["pictures"] if sweep else []]
+        in_order += [own for own in made.values() if isinstance(own, list)]
+        page = _render(content, itertools.chain(*in_order), figures)
     write_text(results.folder / "index.html", page)
 
 
-def _template() -> jinja2.Template:
+def _jobs(figures: Path, results: Results, store: EpochStore, settings: Report) -> Jobs:
+    """All that is drawn, the most wanted first."""
+    embeddings = pd.read_parquet(results.embeddings_path(results.leaderboard[0]["name"]))
+    axes = LeadingAxes.of(z := vectors_in(embeddings), LEADING_AXES)
+    labels = list(results.leaderboard[0]["findings"])
+
+    def of_model(name: str) -> list[Picture]:
+        folder = figures / name
+        return [*draw_model(folder, name, results, settings), *draw_analyses(folder, name, results)]
+
+    def of_recording(number: int, record: dict[str, Any]) -> list[Picture]:
+        draw_quality(path := figures / "quality" / f"{number:03d}.png", record)
+        return [Picture(path, QUALITY)]
+
+    jobs: Jobs = {
+        "carriers": lambda: draw_carriers(figures, store, axes),
+        "explorer": lambda: explorer.explorer_data(embeddings, z, axes, labels, settings),
+        "label_figures": lambda: [
+            *score_figures.few_labels(figures, results),
+            *score_figures.by_subject(figures, results),
+        ],
+        "controls": lambda: list(score_figures.controls(figures, results)),
+        "masking": lambda: list(score_figures.masking(figures, results)),
+        "study_pictures": lambda: list(draw_signal_manifolds(figures, results, store.table)),
+    }
+    for entry in results.leaderboard:
+        jobs["model", entry["name"]] = functools.partial(of_model, entry["name"])
+    for number, name in enumerate(list(store.recordings)[:MAX_QUALITY_FIGURES], start=1):
+        jobs["recording", name] = functools.partial(of_recording, number, store.recordings[name])
+    return jobs
+
+
+def _render(content: dict[str, Any], pictures: Iterable[Picture], figures: Path) -> str:
     environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters["inline"] = lambda path: base64.b64encode(path.read_bytes()).decode()
-    return environment.from_string(Path(__file__).with_name("page.html").read_text("utf-8"))
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    environment.filters["in_study"] = lambda path: (
+        f"reports/figures/{path.relative_to(figures).as_posix()}"
+        if path.is_relative_to(figures)
+        else f"reports/sweep/{path.name}"
+    )
+    template = environment.get_template("page.html")
+    scripts = explorer.scripts() if content["explorer"] else []
+    # The page's policy lets no other script run, whatever a label or a file's name may hold.
+    hashes = [base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts]
+    content |= {"scripts": scripts, "hashes": hashes}
+    room = MAX_BYTES - len(template.render(content, images={}).encode())
+    return template.render(content, images=inlined(pictures, room))
 
 
-def _scores(figures: Path, results: Results) -> dict[str, Any]:
-    found, data = results.tables, results.data
-    content: dict[str, Any] = {"controls": [], "protocols": [], "reveals": None, "masking": []}
-    if (probes := found.get("probes")) is not None:
-        protocol = main_protocol(results.leaderboard[0]["uses_labels"])
-        labels = sorted(data["labels"], key=lambda label: label != data["target"])
-        for number, label in enumerate(labels):
-            rows = probes[(probes.label == label) & (probes.protocol == protocol)]
-            if len(rows):
-                # Windows and macOS take two names that differ only in case for one.
-                is_taken = label.lower() in map(str.lower, labels[:number])
-                path = figures / f"controls-{label}{f'-{number}' * is_taken}.png"
-                draw_controls(path, rows, f"{label} ({protocol})")
-                caption = f"{label}, with intervals over {rows.interval_over.iloc[0]}."
-                content["controls"].append((path, caption))
-                content["protocols"].append((label, tables.protocols(probes, label, data["alpha"])))
-        content["reveals"] = tables.reveals(probes, data["alpha"])
-    for name, rows in found["masking"].groupby("model") if "masking" in found else []:
-        draw_masking(path := figures / name / "masking.png", rows, name)
-        content["masking"].append((path, f"What {name} needs in order to tell {data['target']}."))
-    for name, lay_out in [
-        ("reconstruction", tables.reconstruction),
-        ("clustering", tables.clustering),
-    ]:
-        content[name] = lay_out(found[name]) if name in found else []
-    return content
-
-
-def _model(
-    folder: Path, entry: dict[str, Any], results: Results, settings: Report
-) -> dict[str, Any]:
+def _tables(results: Results) -> dict[str, Any]:
+    found, alpha = results.tables, results.data["alpha"]
+    probes = found.get("probes", pd.DataFrame(columns=["label", "kind"]))
+    labels = [label for label in results.leaderboard[0]["findings"] if label in set(probes.label)]
     return {
-        **entry,
-        "pictures": [
-            *draw_model(folder, entry["name"], results, settings),
-            *draw_analyses(folder, entry["name"], results),
-        ],
-        "tables": [
-            *analysis_tables.of_model(results, entry["name"]),
-            *tables.by_subject(results.of_model("clustering", entry["name"])),
-        ],
+        "leaderboard": tables.leaderboard(results),
+        "findings": tables.findings(results),
+        "few_labels": tables.few_labels(results),
+        "protocols": [(label, tables.protocols(probes, label, alpha)) for label in labels],
+        "reveals": tables.reveals(probes, alpha),
+        "study_tables": list(analysis_tables.of_study(results)),
+        **{
+            name: getattr(tables, name)(found[name]) if name in found else []
+            for name in ("reconstruction", "clustering")
+        },
     }
 
 
-def _recordings(folder: Path, store: EpochStore) -> list[dict[str, Any]]:
+def _model(entry: dict[str, Any], results: Results, pictures: list[Picture]) -> dict[str, Any]:
+    name = entry["name"]
+    return {
+        "name": name,
+        "headlines": results.headlines(entry),
+        "pictures": pictures,
+        "tables": list(analysis_tables.of_model(results, name)),
+        "clustering": tables.by_subject(results.of_model("clustering", name)),
+    }
+
+
+def _recordings(store: EpochStore, made: dict[object, Any]) -> list[dict[str, Any]]:
     entries = [
-        {**record, "name": name, "picture": None} for name, record in store.recordings.items()
+        {**record, "name": name, "pictures": made.get(("recording", name), [])}
+        for name, record in store.recordings.items()
     ]
-    drawn = entries[:MAX_QUALITY_FIGURES]
-    for number, entry in enumerate(drawn, start=1):
-        entry["picture"] = folder / f"{number:03d}.png"
-    drawing = forked_map(lambda entry: draw_quality(entry["picture"], entry), drawn)
-    list(track(drawing, "Quality", len(drawn)))
-    return entries
+    warning = [entry for entry in entries[MAX_RECORDINGS:] if entry["notes"]]
+    return entries[:MAX_RECORDINGS] + warning[:MAX_RECORDINGS]
 
 
 def _sweep(folder: Path) -> dict[str, Any] | None:
     if not (folder / "trials.csv").exists():
         return None
     trials = pd.read_csv(folder / "trials.csv").convert_dtypes()
+    pictures = [Picture(folder / f"{name}.png", caption) for name, caption in SWEEP.items()]
     return {
         "table": tables.Shown.of("Trials.", trials, digits=4),
-        "pictures": [(path, f"The sweep's {path.stem}.") for path in sorted(folder.glob("*.png"))],
+        "tried": int((trials.state != "fail").sum()),
+        "pictures": [picture for picture in pictures if picture.path.exists()],
     }

@@ -1,13 +1,13 @@
-"""Figures about the study as a whole: scores beside controls, and each recording's quality."""
+"""Figures of the whole study: its scores, and each recording's quality."""
 
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib.patches import Circle
 
-from eeglatent.plotting import COLOURS, GREY, figure
+from eeglatent.plotting import COLOURS, GREY, SIZE, canvas, figure
+from eeglatent.report.heads import Cap
 
 KINDS = {
     "encoder": ("trained", COLOURS[0], "o"),
@@ -16,12 +16,13 @@ KINDS = {
     "confound": ("no EEG", COLOURS[5], "^"),
 }
 MAX_COMPONENTS = 3
+MAX_NAMED = 45
 
 
 def draw_controls(path: Path, scores: pd.DataFrame, title: str) -> None:
     """One label under one protocol: each model, itself untrained, and every other control."""
     shown = pd.concat([scores[scores.kind == kind] for kind in KINDS], ignore_index=True)
-    with figure(path, size=(5.2, 1.7 + 0.21 * len(shown))) as axes:
+    with figure(path, size=(SIZE[0], max(SIZE[1], 1.7 + 0.19 * len(shown)))) as axes:
         for kind, rows in shown.groupby("kind", sort=False):
             name, colour, marker = KINDS[str(kind)]
             axes.hlines(rows.index, rows.low, rows.high, color=colour, linewidth=1)
@@ -44,49 +45,64 @@ def draw_controls(path: Path, scores: pd.DataFrame, title: str) -> None:
         )
 
 
+def draw_few_labels(path: Path, rows: pd.DataFrame, entry: dict[str, Any], title: str) -> None:
+    """One model and itself untrained, over the classical features, the best of them named."""
+    classical = rows[rows.kind == "classical"]
+    best = classical.groupby("features").accuracy.mean().idxmax()
+    with figure(path) as axes:
+        for number, (_, own) in enumerate(classical.groupby("features")):
+            label = "other classical features" if number == 0 else None
+            axes.plot(own.labels_per_class, own.accuracy, ".-", color="#c4c4c4", label=label)
+        for kind, name, label, style in [
+            ("classical", best, best, {"color": COLOURS[2], "marker": "s"}),
+            ("untrained", entry["name"], "untrained", {"color": "black", "marker": "x"}),
+            ("encoder", entry["name"], entry["name"], {"color": COLOURS[0], "marker": "o"}),
+        ]:
+            if len(own := rows[(rows.kind == kind) & (rows.features == name)]):
+                spread = own.spread if kind == "encoder" else None
+                axes.errorbar(own.labels_per_class, own.accuracy, spread, label=label, **style)
+        axes.axhline(rows.chance.iloc[0], color=GREY, linestyle="--", label="chance")
+        counts = sorted(rows.labels_per_class.unique())
+        axes.set(xscale="log", xlabel="Labelled epochs a class", ylabel="Balanced accuracy")
+        axes.set_xticks(counts, map(str, counts))
+        axes.minorticks_off()
+        axes.set_title(title)
+        axes.figure.legend(loc="outside lower center", ncols=3, columnspacing=0.8)
+
+
+def draw_subjects(path: Path, scores: pd.DataFrame, chance: float, title: str) -> None:
+    """`scores` has a row a subject, and a column for the model and for its rival, if it has one."""
+    scores = scores.sort_values(scores.columns[0])
+    places, size = np.arange(len(scores)), 6 if len(scores) <= MAX_NAMED else 3
+    styles = [{"color": COLOURS[0]}, {"color": COLOURS[2], "fillstyle": "none", "zorder": 1}]
+    with figure(path) as axes:
+        for (name, own), marker, style in zip(scores.items(), "os", styles, strict=False):
+            axes.plot(places, own, marker, markersize=size, label=name, clip_on=False, **style)
+        axes.axhline(chance, color=GREY, linestyle="--", label="chance")
+        named = places if len(scores) <= MAX_NAMED else places[:0]
+        axes.set_xticks(named, [f"{name!s:.10}" for name in scores.index[named]], rotation=90)
+        axes.tick_params(axis="x", labelsize=7)
+        axes.set(xlabel="Subject, by score", ylabel="Balanced accuracy", ylim=(0, 1), title=title)
+        axes.figure.legend(loc="outside lower center", ncols=3, columnspacing=0.8)
+
+
 def draw_quality(path: Path, record: dict[str, Any]) -> None:
     """Spectra before and after cleaning, bad channels on the scalp, and removed components."""
-    places = {name: _flattened(xyz) for name, xyz in record["positions"].items()}
-    components = record["removed_components"][:MAX_COMPONENTS] if places else []
-    with figure(path, size=(5, 3.8 if places else 2.4)) as placeholder:
-        canvas = placeholder.figure
-        placeholder.remove()
-        grid = canvas.add_gridspec(2 if places else 1, 1 + MAX_COMPONENTS)
-        axes, spectrum = canvas.add_subplot(grid[0, :]), record["spectrum_db"]
+    cap, spectrum = Cap.of(record["channels"], record["positions"]), record["spectrum_db"]
+    with canvas(path, fitted=False) as drawing:
+        axes = drawing.add_axes((0.14, 0.52, 0.83, 0.45) if cap.placed else (0.14, 0.14, 0.83, 0.8))
         axes.plot(spectrum["hz"], spectrum["before"], "--", color=GREY, label="before")
         axes.plot(spectrum["hz"], spectrum["after"], label="after")
         axes.set(xlabel="Frequency (Hz)", ylabel="Power (dB)")
         axes.set_ylim(bottom=max(axes.get_ylim()[0], max(spectrum["before"]) - 70))
-        axes.legend(ncols=2)
-        if not places:
+        axes.legend(ncols=2, loc="upper right")
+        if not cap.placed:
             return
-        points = np.array(list(places.values()))
-        is_bad = np.array([name in record["bad_channels"] for name in places])
-        axes = _head(canvas.add_subplot(grid[1, 0]), f"{is_bad.sum()} bad")
-        axes.plot(*points[~is_bad].T, ".", color=GREY, markersize=3)
-        axes.plot(*points[is_bad].T, "X", color=COLOURS[5], markersize=6)
-        for number, component in enumerate(components, start=1):
-            axes = _head(
-                canvas.add_subplot(grid[1, number]), f"ICA, r = {component['correlation']:.2f}"
-            )
-            by_name = dict(zip(record["channels"], component["pattern"], strict=True))
-            weights = np.array([by_name[name] for name in places])
-            limit = np.abs(weights).max()
-            axes.scatter(*points.T, c=weights, s=30, cmap="PuOr", vmin=-limit, vmax=limit)
-
-
-def _flattened(xyz: list[float]) -> np.ndarray:
-    """Seen from above, at a distance from the centre that is the angle from the vertex."""
-    x, y, z = np.subtract(xyz, (0, 0.015, 0.04))
-    return (
-        np.array([x, y]) / max(np.hypot(x, y), 1e-9) * np.arctan2(np.hypot(x, y), z) / (np.pi / 2)
-    )
-
-
-def _head(axes: Any, title: str) -> Any:
-    axes.add_patch(Circle((0, 0), 1, fill=False, color="black", linewidth=0.7))
-    axes.plot([-0.15, 0, 0.15], [0.99, 1.17, 0.99], color="black", linewidth=0.7)
-    axes.set(xlim=(-1.4, 1.4), ylim=(-1.4, 1.4), aspect="equal")
-    axes.set_title(title, fontsize="small")
-    axes.axis("off")
-    return axes
+        components = record["removed_components"][:MAX_COMPONENTS]
+        heads = [drawing.add_axes((n / 4, 0.01, 0.25, 0.31)) for n in range(1 + len(components))]
+        is_bad = np.isin(cap.channels, list(record["bad_channels"]))
+        cap.mark(heads[0], is_bad)
+        heads[0].set_title(f"{is_bad.sum()} bad", fontsize="small")
+        for axes, component in zip(heads[1:], components, strict=True):
+            cap.draw(axes, pattern := np.array(component["pattern"]), np.abs(pattern).max())
+            axes.set_title(f"ICA, r = {component['correlation']:.2f}", fontsize="small")

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 from rich.table import Column, Table
 
 from eeglatent.config.study import Study
+from eeglatent.evaluation.headlines import COLUMNS, Headlines
 from eeglatent.terminal import console, say, with_variable
 from eeglatent.tracking import CHAMPION
 from eeglatent.tracking.location import Location
+from eeglatent.tracking.versions import HEADLINES, Version
 
 if TYPE_CHECKING:
     from eeglatent.evaluation.results import Results
-    from eeglatent.tracking.versions import Version
 
 FIGURES = {"score": "Score", "untrained": "Untrained", "classical": "Classical", "chance": "Chance"}
 SIMULATED = "These figures come from simulated data."
@@ -23,7 +24,7 @@ def _number(value: Any) -> str:
     return "-" if value is None or math.isnan(float(value)) else f"{float(value):z.2f}"
 
 
-def print_summary(results: "Results", outcome: str, champion: "Version | None") -> None:
+def print_summary(results: "Results", outcome: str, champion: Version | None) -> None:
     best, data = results.leaderboard[0], results.data
     columns = {**FIGURES, "test": "Test", "subject_ari": "Subj. ARI"}
     table = _table(["Model"], columns)
@@ -59,11 +60,11 @@ def print_next_steps(study: Study) -> None:
         say(f"  {title + ':':<17}" + f"\n{'':<19}".join(lines))
 
 
-def print_versions(versions: list["Version"]) -> None:
+def print_versions(versions: list[Version]) -> None:
     if not versions:
         say("No encoder is registered yet. Run `dvc repro`.")
         return
-    table = _table(["Version", "Model", "Aliases", "Data"], FIGURES)
+    table = _table(["Version", "Model", "Aliases", "Data", "Status"], FIGURES)
     for version in versions:
         tags = version.tags
         aliases = [alias for alias in version.aliases if alias != tags["name"]]
@@ -72,16 +73,13 @@ def print_versions(versions: list["Version"]) -> None:
             _title(tags["name"], tags["model"], version.uses_labels),
             "\n".join(aliases + ["passed over"] * version.rejected),
             tags["contest"][:6],
+            _status(version),
             *(_number(tags.get(key)) for key in FIGURES),
         )
     console.print(table)
     say("Scores compare only within one value of Data.")
     if any(version.tags["simulated"] == "True" for version in versions):
         say(SIMULATED)
-    say("")
-    for version in versions:
-        if CHAMPION not in version.aliases:
-            say(f"Version {version.number}: {version.tags['verdict'].splitlines()[0]}")
     for version in versions:
         if CHAMPION in version.aliases:
             say(f"\nVersion {version.number} is champion ({version.tags['score_name']}).", "bold")
@@ -102,7 +100,40 @@ def _table(words: list[str], figures: dict[str, str]) -> Table:
     )
 
 
-def _print_verdicts(version: "Version") -> None:
+def _headlines(version: Version) -> Headlines | None:
+    """None for a version that an earlier release scored."""
+    text = version.tags.get(HEADLINES, "none")
+    return None if text == "none" else Headlines.from_json(text)
+
+
+def _status(version: Version) -> str:
+    """Of what ranks it."""
+    if (headlines := _headlines(version)) is None:
+        return "-"
+    return headlines.rows[-1 if version.tags["score_name"] == "consistency" else 0].status
+
+
+def _print_verdicts(version: Version) -> None:
+    if (headlines := _headlines(version)) is None:
+        _print_sentences(version)
+        return
+    say(headlines.standing("The champion"), None if headlines.beats_controls else "bold yellow")
+    columns = (Column(heading, overflow="fold") for heading in COLUMNS)
+    table = Table(*columns, box=None, padding=(0, 2, 0, 0), pad_edge=False)
+    for row in headlines.rows:
+        table.add_row(*row.cells)
+    say("")
+    console.print(table)
+    say("")
+    for row in headlines.rows:
+        for words, remedy in row.cautions:
+            say(f"{row.label}: {words}", "yellow")
+            say(f"  {remedy}")
+    for remark in headlines.remarks:
+        say(remark)
+
+
+def _print_sentences(version: Version) -> None:
     if version.tags["beats_controls"] != "True":
         say("The champion does not beat its controls.", style="bold yellow")
     for line in version.tags["verdict"].splitlines():

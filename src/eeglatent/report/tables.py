@@ -12,6 +12,8 @@ from eeglatent.evaluation.results import Results
 
 VARIANTS = {"encoder": "", "untrained": ", untrained", "cut": ", cut to one length"}
 CLUSTER_SCORES = {"ari": "ARI", "nmi": "NMI", "silhouette": "Silhouette"}
+#: A longer table is folded, and one longer still is cut.
+LONG_ROWS, MAX_ROWS = 15, 200
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,10 @@ class Shown:
     columns: list[str]
     rows: list[list[str]]
 
+    @property
+    def is_long(self) -> bool:
+        return len(self.rows) > LONG_ROWS
+
     @classmethod
     def of(cls, caption: str, table: pd.DataFrame, digits: int = 3) -> "Shown":
         def text(cell: object) -> str:
@@ -27,7 +33,9 @@ class Shown:
                 return "-"
             return f"{cell:z.{digits}f}" if isinstance(cell, float) else str(cell)
 
-        rows = [[text(cell) for cell in row] for row in table.itertuples(index=False)]
+        if len(table) > MAX_ROWS:
+            caption += f" The first {MAX_ROWS} of {len(table):,} rows; reports/scores has them all."
+        rows = [[text(cell) for cell in row] for row in table[:MAX_ROWS].itertuples(index=False)]
         return cls(caption, [str(column) for column in table.columns], rows)
 
 
@@ -137,14 +145,16 @@ def reveals(probes: pd.DataFrame, alpha: float) -> Shown | None:
 def reconstruction(errors: pd.DataFrame) -> list[Shown]:
     whole = errors[errors.band == ALL_BANDS]
     table = whole.pivot_table("mse", "model", "part", sort=False)
-    table.loc["predicting the mean"] = whole.groupby("part").mean_mse.first()
+    of_mean = whole.pivot_table("mean_mse", "model", "part", sort=False)
+    table = table.join(of_mean.add_suffix(", predicting the mean"))
     bands = errors[(errors.band != ALL_BANDS) & (errors.part == "validation")]
     shares = bands.assign(share=bands.mse / bands.mean_mse).pivot_table(
         "share", "model", "band", sort=False
     )
     return [
         Shown.of(
-            "Mean squared error of scaled epochs (the thesis's Table 1).", table.reset_index()
+            "Mean squared error of epochs, as each model takes them (the thesis's Table 1).",
+            table.reset_index(),
         ),
         Shown.of(
             "Validation error in each band, where 1 is predicting the mean.",

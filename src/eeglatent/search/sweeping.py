@@ -8,6 +8,7 @@ import optuna
 from optuna.trial import FrozenTrial, TrialState
 
 from eeglatent.config.learning import Compute
+from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError, raise_together
 from eeglatent.parallel import run_apart
 from eeglatent.processes import this_process
@@ -31,6 +32,7 @@ def sweep(plan: Plan, compute: Compute, apart: bool = False, afresh: bool = True
     say(f"Optuna study {plan.name}: {len(finished(study))} of {plan.sweep.trials} trials are done.")
     with tracker.running(plan.run_key(), f"sweep {plan.name}") as parent:
         parent.log_params({"objective": plan.objective, "data_hash": plan.data_hash})
+        parent.log_epochs(EpochStore.open(plan.epochs).origin["dataset"]["name"], plan.data_hash)
         barren, is_waiting = 0, False
         while (missing := plan.sweep.trials - len(finished(study))) > 0:
             if (free := missing - len(running(study))) > 0:

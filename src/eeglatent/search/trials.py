@@ -51,6 +51,7 @@ class Job:
             key, name = self.plan.run_key(trial.number), f"trial {trial.number} {drawn['model']}"
             with Tracker.connect(self.plan.location).running(key, name, self.parent_run) as run:
                 run.log_params({**drawn, "data_hash": self.plan.data_hash})
+                run.log_epochs(store.origin["dataset"]["name"], store.data_hash)
                 try:
                     return self._train(trial, store, run, gpu)
                 except optuna.TrialPruned:

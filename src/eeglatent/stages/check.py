@@ -10,15 +10,14 @@ from eeglatent.errors import InputError
 from eeglatent.files import file_hash, write_text
 from eeglatent.records import digest
 from eeglatent.stages.fingerprints import code_fingerprint, folder_listing
+from eeglatent.stages.running import STAGES
 from eeglatent.terminal import say
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.versions import is_published
 
-STAGES = ("ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "report", "promote")
-
 
 def run(study: Study) -> None:
-    _validate(study)
+    validate_once(study)
     # Settings that a dvc.yaml of an earlier release does not list for their stage.
     unlisted = {"evaluate": study.params.sweep.trials, "promote": study.params.registry.name}
     for stage in STAGES:
@@ -28,7 +27,7 @@ def run(study: Study) -> None:
     _mend_store(study)
 
 
-def _validate(study: Study) -> None:
+def validate_once(study: Study) -> None:
     """Model settings need torch to be checked, so that is done once for each params.yaml."""
     values = study.params.plain()
     stamp = study.cache / "validated"

@@ -11,7 +11,7 @@ from eeglatent.records import digest
 PACKAGE = Path(__file__).parent.parent
 
 _IMPORT = re.compile(r"^ *from eeglatent\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
-_FILE_NAME = re.compile(r"\"([a-z][\w-]*\.(?:html|css|py))\"")
+_FILE_NAME = re.compile(r"\"([a-z][\w-]*\.(?:html|css|js|py))\"")
 
 
 def code_fingerprint(module: str) -> str:

@@ -1,9 +1,13 @@
 """Clean the recordings whose content, settings or cleaning code have changed."""
 
+from collections.abc import Iterator
+
 from eeglatent.cleaning.cache import Job, write_index
+from eeglatent.config.learning import Compute
 from eeglatent.config.params import Params
 from eeglatent.config.study import Study
 from eeglatent.errors import InputError, by_cause, listing, raise_together
+from eeglatent.forking import forked_map, would_fork
 from eeglatent.parallel import WorkerDiedError, run_each, workers_that_fit
 from eeglatent.records import digest
 from eeglatent.sources.manifest import Manifest, read_manifest
@@ -35,9 +39,8 @@ def run(study: Study) -> None:
     say(f"Cleaning {len(waiting)} of {len(jobs)} recording(s){cached}.")
     study.clean.mkdir(parents=True, exist_ok=True)
     largest = max(manifest.channel_seconds.values()) * (params.cleaning.sfreq or 1024)
-    workers = params.compute.workers or workers_that_fit(BASE_BYTES + BYTES_PER_VALUE * largest)
     try:
-        outcomes = run_each(Job.run, waiting, workers, params.compute.scheduler)
+        outcomes = _run_all(waiting, params.compute, BASE_BYTES + BYTES_PER_VALUE * largest)
         problems = {name: why for name, why in track(outcomes, "Cleaning", len(waiting)) if why}
     except WorkerDiedError as error:
         raise InputError(
@@ -54,6 +57,15 @@ def run(study: Study) -> None:
     for problem in by_cause(sorted(problems.values())):
         warn(f"Skipped {problem}")
     write_index(study.clean, done, manifest.skipped + sorted(problems.values()), manifest.started)
+
+
+def _run_all(
+    jobs: list[Job], compute: Compute, bytes_each: float
+) -> Iterator[tuple[str, str | None]]:
+    workers = compute.workers or workers_that_fit(bytes_each)
+    if not compute.scheduler and would_fork(min(workers, len(jobs))):
+        return forked_map(Job.run, jobs, bytes_each)
+    return run_each(Job.run, jobs, workers, compute.scheduler)
 
 
 def _shared_channels(manifest: Manifest, params: Params) -> tuple[str, ...]:

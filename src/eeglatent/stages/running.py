@@ -1,41 +1,70 @@
-"""Running one stage as a command."""
+"""Running one stage as a command. Until it is handed to a fork, little is imported."""
 
 import atexit
 import gc
 import importlib
 import os
+import re
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from types import ModuleType
 
-from eeglatent.config.study import Study
+from eeglatent.errors import InputError, suggestion
 from eeglatent.stages.warm import client
+from eeglatent.text import open_text
 
+STAGES = ("ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "report", "promote")
 #: After these, enough stages are left to repay a server's imports.
 STARTING = {"ingest", "preprocess", "prepare", "train", "sweep", "evaluate"}
 #: These need torch.
 FORKED = {"train", "sweep", "evaluate", "report", "promote"}
-#: These share their models out among the cores.
-SHARED_OUT = {"evaluate", "report"}
+#: These share their recordings or models out among the cores.
+SHARED_OUT = {"preprocess", "evaluate", "report"}
+#: These need a second process, for the trials or for the champion's check.
+WITH_SPARE = {"sweep", "promote"}
 #: By default an idle thread spins for milliseconds. On a busy machine it thereby keeps the core
 #: from the thread that it waits for, and each small operation costs a whole time slice.
 SHORT_SPINS = {"GOMP_SPINCOUNT": "3000", "KMP_BLOCKTIME": "0", "OPENBLAS_THREAD_TIMEOUT": "16"}
 
+_OTHER_THAN_ONE_DEVICE = re.compile(r"""\bdevices["']?\s*:(?!\s*1\s*(?:[#,}\n]|$))""")
 
-def run_stage(name: str, study: Study, arguments: list[str]) -> None:
+
+def run_stage(name: str, arguments: list[str]) -> None:
+    """In the working folder, which DVC chose; EEGLATENT_STUDY has no say here."""
+    if name not in (known := ["check", *STAGES]):
+        raise InputError(f"There is no stage '{name}'. {suggestion(name, known)}")
     if "OMP_WAIT_POLICY" not in os.environ:
         os.environ.update(SHORT_SPINS | dict(os.environ))
-    # For several devices Lightning reruns the interpreter's own command line.
-    if name != "check" and client.is_possible() and study.params.training.devices == 1:
+    if name != "check" and client.is_possible() and has_one_device(Path("params.yaml")):
         if name in STARTING:
             client.start_server()
         if name in FORKED:
             client.hand_over()
-    module = _import_for_good(f"eeglatent.stages.{name}")
-    command = getattr(module, "main", module.run)
-    if name in SHARED_OUT and client.can_fork():
-        from eeglatent.forking import forks_allowed
 
-        command = forks_allowed(study.params.compute.workers)(command)
-    command(study, *arguments)
+    from eeglatent.config.study import Study
+
+    study = Study.find(Path.cwd())
+    module = _import_for_good(f"eeglatent.stages.{name}")
+    with ExitStack() as stack:
+        if name in SHARED_OUT and client.can_fork():
+            from eeglatent.forking import forks_allowed
+
+            stack.enter_context(forks_allowed(study.params.compute.workers))
+        if name in WITH_SPARE and client.can_fork():
+            from eeglatent.parallel import spare_worker
+
+            stack.enter_context(spare_worker())
+        getattr(module, "main", module.run)(study, *arguments)
+
+
+def has_one_device(params: Path) -> bool:
+    """For several, Lightning reruns the interpreter's own command line, which a fork lacks.
+
+    The text is searched, since parsing it would cost every stage a third of a second.
+    """
+    with suppress(InputError), open_text(params) as file:
+        return not _OTHER_THAN_ONE_DEVICE.search(file.read())
+    return False
 
 
 def _import_for_good(module: str) -> ModuleType:

@@ -21,5 +21,6 @@ def describe(
     own = {key: value for key, value in settings.items() if key != "training"}
     data = {"dataset": provenance["dataset"], "data_hash": provenance["data_hash"]}
     run.log_params({"model": model, **own, "training": training, **sections, **data})
+    run.log_epochs(**data)
     commit = provenance["git_commit"]
     run.set_tags({**data, "git_commit": commit, "mlflow.source.git.commit": commit})

@@ -20,7 +20,7 @@ from eeglatent.tracking.runs import Tracker
 from eeglatent.tracking.scores import HEADLINE, log_results
 from eeglatent.tracking.sharing import begin_publishing, note_published
 from eeglatent.tracking.version_tags import run_note, version_tags
-from eeglatent.tracking.versions import EXPECTED, PUBLISHED, Version, model_path
+from eeglatent.tracking.versions import EXPECTED, HEADLINES, PUBLISHED, Version, model_path
 
 
 def publish(study: Study, only_mend: bool = False) -> str:
@@ -94,26 +94,30 @@ def _publish_model(
             run, bundle.model, settings, bundle.training, bundle.preparation, bundle.provenance
         )
         run.log_history(bundle.history)
+        # MLflow reads all of a run's metrics to answer any question, so the scores come last.
+        before = client.get_run(run.id)
         stored = {artefact.path for artefact in client.list_artifacts(run.id)}
-        figures = sorted((study.reports / "figures" / name).glob("*.png"))
-        results_id = digest(
-            file_hash(study.reports / "metrics.json"), list(map(file_hash, figures))
-        )
-        if run.tags.get("results") != results_id or "embeddings" not in stored:
-            log_results(run, entry, results, figures)
         holder = known.run_id if known else run.id
-        if not registry.holds(holder, entry["bundle_id"]):
+        is_lacking = holder == run.id and path not in stored
+        if is_lacking or not registry.holds(holder, entry["bundle_id"]):
             with tempfile.TemporaryDirectory() as scratch:
                 save_model(bundle, study.models / name, folder := Path(scratch, path))
                 last = (folder / EXPECTED).replace(Path(scratch, EXPECTED))
                 client.log_artifacts(holder, str(folder), path)
                 client.log_artifact(holder, str(last), path)
+        figures = sorted((study.reports / "figures" / name).glob("*.png"))
+        results_id = digest(
+            file_hash(study.reports / "metrics.json"), list(map(file_hash, figures))
+        )
+        if before.data.tags.get("results") != results_id or "embeddings" not in stored:
+            log_results(run, entry, results, figures)
+        shown = {key: value for key, value in tags.items() if key != HEADLINES}
         run.set_tags(
-            {**tags, "results": results_id, "mlflow.note.content": run_note(entry, results)}
+            {**shown, "results": results_id, "mlflow.note.content": run_note(entry, results)}
         )
     if known is None:
         _inherit_rejection(registry, tags, study.models / name / WEIGHTS)
-        source = f"{client.get_run(run.id).info.artifact_uri}/{path}"
+        source = f"{before.info.artifact_uri}/{path}"
         created = client.create_model_version(registry.name, source, run.id, tags)
         return Version(int(created.version), run.id, [], tags)
     del tags["git_commit"]

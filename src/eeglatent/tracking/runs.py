@@ -1,5 +1,6 @@
 """MLflow runs: opening or resuming one, logging to it, and closing those whose process died."""
 
+import json
 import math
 import re
 import time
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mlflow import MlflowClient
-from mlflow.entities import Metric, Param, RunTag
+from mlflow.entities import Dataset, DatasetInput, InputTag, Metric, Param, RunTag
 
 from eeglatent.processes import has_died, this_process
 from eeglatent.tracking.connection import connect_to_write
@@ -18,6 +19,9 @@ from eeglatent.tracking.location import Location
 KEY, OWNER = "key", "process"
 #: MLflow's UI sorts charts by their prefix, and this one comes before those of the scores.
 CURVES = "curves"
+EPOCHS = "data/epochs"
+#: Of a dataset in MLflow.
+MAX_NAME = 500
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,13 @@ class Run:
         known = self.client.get_run(self.id).data.params
         new = [Param(k, str(v)[:6000]) for k, v in _flat(params) if k not in known]
         self.client.log_batch(self.id, params=new)
+
+    def log_epochs(self, dataset: str, data_hash: str) -> None:
+        """The epoch store as the run's input. The path is the study's own, so a move keeps it."""
+        source = json.dumps({"uri": EPOCHS})
+        store = Dataset(dataset[:MAX_NAME] or "epochs", data_hash, "local", source)
+        context = InputTag("mlflow.data.context", "training")
+        self.client.log_inputs(self.id, [DatasetInput(store, [context])])
 
     def log_metrics(self, metrics: Mapping[str, float | None], step: int = 0) -> None:
         self.client.log_batch(self.id, metrics=_metrics(metrics, step))

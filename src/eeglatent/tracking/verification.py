@@ -4,9 +4,12 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import BrokenExecutor, Executor
 from pathlib import Path
 
 from eeglatent.errors import InputError
+from eeglatent.parallel import take_spare
+from eeglatent.terminal import quietly
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.versions import EXPECTED
 
@@ -16,23 +19,44 @@ TIMEOUT_S = 600
 def verify(location: Location, version: int) -> None:
     """Raise unless the version loads and gives the embeddings that were stored with it."""
     name = f"{location.model_name}/{version}"
-    command = [sys.executable, "-m", __name__, name]
     stores = dict.fromkeys(("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"), location.uri)
-    environment = {**os.environ, **stores, "PYTHONIOENCODING": "utf-8"}
+    spare = take_spare()
+    if cause := _in_spare(spare, name, stores) if spare else _in_new_process(name, stores):
+        raise InputError(
+            f"{name}: failed its check in a fresh process ({cause:.300}), so the "
+            "champion stays. Delete that version in MLflow; `dvc repro` registers it anew."
+        )
+
+
+def _in_spare(spare: Executor, name: str, stores: dict[str, str]) -> str | None:
+    """Why the check failed, if it did. The spare was forked before any model was opened."""
+    try:
+        return spare.submit(_fault_of, name, stores).result(TIMEOUT_S)
+    except (BrokenExecutor, TimeoutError) as error:
+        return type(error).__name__
+
+
+def _fault_of(name: str, stores: dict[str, str]) -> str | None:
+    os.environ.update(stores)
+    try:
+        with quietly("mlflow"):
+            _load_and_compare(name)
+    except (Exception, SystemExit) as error:  # whatever a user's own load would raise
+        return str(error) or type(error).__name__
+    return None
+
+
+def _in_new_process(name: str, stores: dict[str, str]) -> str | None:
     done = subprocess.run(
-        command,
-        env=environment,
+        [sys.executable, "-m", __name__, name],
+        env={**os.environ, **stores, "PYTHONIOENCODING": "utf-8"},
         capture_output=True,
         encoding="utf-8",
         errors="replace",
         timeout=TIMEOUT_S,
     )
-    if done.returncode:
-        cause = (done.stderr.strip().splitlines() or [f"exit status {done.returncode}"])[-1]
-        raise InputError(
-            f"{name}: failed its check in a fresh process ({cause:.300}), so the "
-            "champion stays. Delete that version in MLflow; `dvc repro` registers it anew."
-        )
+    lines = done.stderr.strip().splitlines() or [f"exit status {done.returncode}"]
+    return lines[-1] if done.returncode else None
 
 
 def _load_and_compare(name: str) -> None:

@@ -6,11 +6,14 @@ from typing import Any
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.evaluation.results import Results
 from eeglatent.tracking.scores import HEADLINE
+from eeglatent.tracking.versions import HEADLINES
 
 WORDS = (
     *("name", "model", "bundle_id", "uses_labels"),
     *("score_name", "contest", "question", "beats_controls"),
 )
+#: MLflow lets a version's tag hold 100,000 characters, and `Registry.rescore` puts all in one.
+MAX_TABLE = 40_000
 
 
 def run_note(entry: dict[str, Any], results: Results) -> str:
@@ -34,4 +37,6 @@ def version_tags(
         "verdict": "\n".join(entry["verdicts"]),
         "warnings": "\n".join(entry.get("warnings", results.metrics["warnings"])) or "none",
     }
-    return {key: str(value)[:5000] for key, value in tags.items()}
+    texts = {key: str(value)[:5000] for key, value in tags.items()}
+    table = headlines.to_json() if (headlines := results.headlines(entry)) else ""
+    return texts | {HEADLINES: table if 0 < len(table) <= MAX_TABLE else "none"}

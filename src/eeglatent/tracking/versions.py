@@ -13,6 +13,8 @@ from eeglatent.tracking.location import Location
 PUBLISHED = "published_results"
 #: Its tag for the ids of the bundles that a person passed over in choosing the champion.
 REJECTED = "rejected"
+#: A version's tag that holds, as JSON, what the report's first table says of it.
+HEADLINES = "headlines"
 #: In a version's model: an input, and the embeddings that it must give.
 EXPECTED = "expected.npz"
 

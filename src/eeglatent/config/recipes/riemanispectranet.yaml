@@ -8,13 +8,17 @@ cleaning:
 split: {by: auto, validation: 0.2, test: 0.1}
 scaling:
   winsorise: 0
-models: {stnet: {}, spenet: {}, riemanispectranet: {}, riemanispectranet-plus: {}}
+models:
+  stnet: {}
+  spenet: {}
+  riemanispectranet: {}
+  riemanispectranet-plus: {training: {max_epochs: 800}}
 training:
   max_epochs: 500
   batch_size: 16
   weight_decay: 1.0e-6
   plateau_patience: null
-  stop_patience: 100
+  stop_patience: 50
   pairs: 0
 sweep:
   space:
@@ -30,7 +34,7 @@ when:
       stnet: {low_hz: 5}
       spenet: {low_hz: 5}
       riemanispectranet: {low_hz: 5}
-      riemanispectranet-plus: {low_hz: 5}
+      riemanispectranet-plus: {low_hz: 5, training: {max_epochs: 800}}
     sweep:
       space:
         model: {choices: [riemanispectranet, riemanispectranet-plus, spenet, stnet]}

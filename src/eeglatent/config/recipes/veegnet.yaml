@@ -7,10 +7,10 @@ cleaning:
 epochs:
   max_length_s: 4
 split: {by: auto}
-scaling:
+scaling:  # of vEEGNet2 alone
   method: range
   winsorise: 0
-models: {veegnet1: {}, veegnet2: {}}
+models: {veegnet1: {microvolts: true}, veegnet2: {}}
 training:
   max_epochs: 500
   batch_size: 32
@@ -20,6 +20,7 @@ training:
 sweep:
   space:
     model: {choices: [veegnet1, veegnet2]}
+    microvolts: {choices: [true], models: [veegnet1]}
     latent_size: {choices: [16, 32, 64]}
     dropout: {low: 0.1, high: 0.6}
     kl_weight: {low: 0.001, high: 1.0, log: true}

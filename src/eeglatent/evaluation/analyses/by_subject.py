@@ -5,11 +5,11 @@ import pandas as pd
 from sklearn.metrics import cohen_kappa_score, confusion_matrix
 
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.epochs.splitting import TEST
+from eeglatent.epochs.splitting import TEST, TRAIN
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation.analyses import Tables
 from eeglatent.evaluation.clustering import ALL_SUBJECTS
-from eeglatent.evaluation.reconstruction import errors, trace_channels
+from eeglatent.evaluation.reconstruction import epoch_errors, mean_epoch, trace_channels
 from eeglatent.terminal import quietly
 
 MOVEMENT_BANDS_HZ = {"0.5-4 Hz": (0.5, 4), "5-20 Hz": (5, 20)}
@@ -49,11 +49,19 @@ def own_classifier(bundle: Bundle, store: EpochStore) -> Tables:
 
 
 def reconstruction_by_subject(bundle: Bundle, store: EpochStore) -> Tables:
+    """`mse` is of the test part; `sd` is its standard deviation over epochs."""
+    mean, parts = mean_epoch(bundle, store), []
+    for part, prefix in [(TEST, ""), (TRAIN, "train_")]:
+        found = epoch_errors(bundle, store, store.rows(part), MOVEMENT_BANDS_HZ, mean)
+        found["subject"] = store.table.subject.to_numpy()[found.row]
+        summary = found.groupby(["subject", "band"], sort=False).agg(
+            mse=("mse", "mean"), sd=("mse", "std"), mean_mse=("mean_mse", "mean")
+        )
+        parts.append(summary.add_prefix(prefix))
+    both = pd.concat(parts, axis=1).reset_index().sort_values("subject", kind="stable")
+    yield "subject_reconstruction", both
     rows = store.rows(TEST)
     table = store.table.iloc[rows]
-    for subject, own in table.groupby("subject").indices.items():
-        found = pd.DataFrame(errors(bundle, store, rows[own], MOVEMENT_BANDS_HZ))
-        yield "subject_reconstruction", found.assign(subject=subject)
     picks = {name: store.channels.index(name) for name in trace_channels(store)}
     for value, own in table.groupby(store.target).indices.items() if store.target else []:
         sums = np.zeros((2, *store.signals.shape[1:]))

@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -63,7 +64,8 @@ def classify_latent_maps(
                 chances[fold.test] = softmax(fitted.run(fitted.network.classify, batches), axis=1)
             tested = ~np.isnan(chances[:, 0])
             saw = protocols.saw_test_subjects(table, folds)
-            for name, rows in _scores(y[tested], chances[tested], saw):
+            subjects = table.subject[tested]
+            for name, rows in _scores(y[tested], chances[tested], subjects, saw):
                 yield name, rows.assign(protocol=protocol)[["protocol", *rows.columns]]
 
 
@@ -72,8 +74,10 @@ def _protocols(
 ) -> Iterator[tuple[str, list[Fold]]]:
     rows = protocols.development_rows(table)
     rows = rows[target.y[rows] >= 0]
+    subjects, most = max(2, table.subject.nunique()), settings.max_subject_folds or np.inf
+    by_subject = f"{most}-fold by subject" if most < subjects else "leave one subject out"
     ways = {
-        "leave one subject out": (["subject"], max(2, table.subject.nunique())),
+        by_subject: (["subject"], int(min(subjects, most))),
         f"{settings.folds}-fold by trial{protocols.leak_mark(target.unit)}": (
             UNITS["trial"],
             settings.folds,
@@ -86,18 +90,31 @@ def _protocols(
             yield name, folds
 
 
-def _scores(y: np.ndarray, chances: np.ndarray, saw: str) -> Tables:
-    """With more than two classes, AUC and ROC are means over each class against the rest."""
-    guess, present = chances.argmax(axis=1), np.unique(y)
-    positives = present[1:] if len(present) == 2 else present
-    against = [(y == number, chances[:, number]) for number in positives]
-    scores = {
+def _scores(y: np.ndarray, chances: np.ndarray, subjects: pd.Series, saw: str) -> Tables:
+    """Of all tested epochs, and of each subject's, as in the paper's Tables 5 and 6."""
+    pooled = _figures(y, chances) | {"encoder_saw_test_subject": saw}
+    yield "latent_classifier", pd.DataFrame([pooled])
+    by_subject = [
+        {"subject": subject, "n_epochs": len(own), **_figures(y[own], chances[own])}
+        for subject, own in subjects.groupby(subjects).indices.items()
+    ]
+    yield "latent_classifier_subjects", pd.DataFrame(by_subject)
+    if curves := [np.interp(ROC_POINTS, *roc_curve(*pair)[:2]) for pair in _against(y, chances)]:
+        rates = np.mean(curves, axis=0)
+        yield "roc", pd.DataFrame({"false_positives": ROC_POINTS, "true_positives": rates})
+
+
+def _figures(y: np.ndarray, chances: np.ndarray) -> dict[str, Any]:
+    guess, areas = chances.argmax(axis=1), [roc_auc_score(*pair) for pair in _against(y, chances)]
+    return {
         "accuracy": np.mean(guess == y),
-        "balanced_accuracy": recall_score(y, guess, labels=present, average="macro"),
-        "auc": np.mean([roc_auc_score(*pair) for pair in against]),
+        "balanced_accuracy": recall_score(y, guess, labels=np.unique(y), average="macro"),
+        "auc": np.mean(areas) if areas else np.nan,
         "largest_class": np.bincount(y).max() / len(y),
-        "encoder_saw_test_subject": saw,
     }
-    yield "latent_classifier", pd.DataFrame([scores])
-    rates = np.mean([np.interp(ROC_POINTS, *roc_curve(*pair)[:2]) for pair in against], axis=0)
-    yield "roc", pd.DataFrame({"false_positives": ROC_POINTS, "true_positives": rates})
+
+
+def _against(y: np.ndarray, chances: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The second of two classes against the first, or each of more against the rest."""
+    present = np.unique(y)
+    return [(y == number, chances[:, number]) for number in present[len(present) <= 2 :]]

@@ -1,5 +1,6 @@
 """The process that imports the libraries, and forks for each stage."""
 
+import atexit
 import gc
 import importlib
 import os
@@ -7,8 +8,11 @@ import select
 import signal
 import socket
 import sys
+import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
+from typing import NoReturn
 
 from eeglatent.processes import has_died
 from eeglatent.stages.warm import messages
@@ -20,7 +24,8 @@ LIBRARIES = (
     *("mlflow", "mlflow.pyfunc", "mlflow.store.tracking.sqlalchemy_store"),
     *("mlflow.store.model_registry.sqlalchemy_store", "optuna"),
     *("sklearn.cluster", "sklearn.decomposition", "sklearn.manifold", "pyriemann"),
-    *("matplotlib.figure", "matplotlib.backends.backend_agg"),
+    *("matplotlib.figure", "matplotlib.backends.backend_agg", "mne.viz.topomap", "mne.viz.evoked"),
+    *("ruamel.yaml", "filelock", "typer", "sqlalchemy.dialects.sqlite", "pyarrow.dataset"),
 )
 #: DVC may be part of a program that goes on. A later stage can start another server.
 IDLE_S = 1800
@@ -98,10 +103,27 @@ def _become(
     np.random.seed()  # noqa: NPY002  (or all forks would draw the same numbers)
 
 
+def run_to_the_end(command: Callable[[], object]) -> NoReturn:
+    """End as the interpreter would, without unloading the libraries, which takes half a second."""
+    try:
+        command()
+    except SystemExit as stop:
+        if not isinstance(stop.code, int | None):
+            raise
+        status = stop.code or 0
+    else:
+        status = 0
+    threading._shutdown()  # type: ignore[attr-defined]
+    atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError, ValueError):
+            stream.flush()
+    os._exit(status)
+
+
 if __name__ == "__main__":
     with socket.socket(fileno=int(sys.argv[1])) as _listener:
         _is_fork = serve(_listener, sys.argv[2])
     if _is_fork:
-        importlib.import_module("eeglatent.cli").main()
-    else:
-        os._exit(0)  # there is nothing to save, and unloading the libraries takes a second
+        run_to_the_end(importlib.import_module("eeglatent.cli").main)
+    os._exit(0)  # there is nothing to save

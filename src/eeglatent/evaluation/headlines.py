@@ -1,0 +1,111 @@
+"""A model's findings as one table, whose words the report, the terminal and the registry share."""
+
+import json
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from eeglatent.evaluation import cautions
+from eeglatent.evaluation.cautions import Caution
+
+COLUMNS = ("Label", "Status", "Score (95% interval)", "Chance", "Best classical", "Held out")
+NO_LABEL = "(no label)"
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    status: str
+    score: str
+    chance: str
+    classical: str
+    held_out: str
+    cautions: list[Caution]
+
+    @property
+    def cells(self) -> tuple[str, ...]:
+        """In the order of `COLUMNS`."""
+        return self.label, self.status, self.score, self.chance, self.classical, self.held_out
+
+
+@dataclass(frozen=True)
+class Headlines:
+    rows: list[Row]
+    beats_controls: bool
+    remarks: list[str]
+
+    @classmethod
+    def of(cls, entry: dict[str, Any], alpha: float) -> "Headlines":
+        """From an entry of the leaderboard."""
+        rows = [_of_label(label, own) for label, own in entry["findings"].items()]
+        if entry["score_name"] == "consistency":
+            rows.append(_of_consistency(entry, alpha))
+        remarks = [
+            f"{words}." if words.partition(":")[0] in entry["findings"] else _sentence(words)
+            for words in entry["remarks"]
+        ]
+        return cls(rows, entry["beats_controls"], remarks)
+
+    def standing(self, who: str) -> str:
+        return f"{who} {'beats' if self.beats_controls else 'does not beat'} its controls."
+
+    def to_json(self) -> str:
+        return json.dumps(asdict(self))
+
+    @classmethod
+    def from_json(cls, text: str) -> "Headlines":
+        values = json.loads(text)
+        rows = [
+            Row(**row | {"cautions": [Caution(*pair) for pair in row["cautions"]]})
+            for row in values["rows"]
+        ]
+        return cls(rows, values["beats_controls"], values["remarks"])
+
+
+def _sentence(words: str) -> str:
+    return f"{words[:1].upper()}{words[1:]}."
+
+
+def _of_label(label: str, found: dict[str, Any]) -> Row:
+    by_remedy: dict[str, str] = {}  # the first says the most of one cause
+    for caution in found["cautions"]:
+        by_remedy.setdefault(caution["remedy"], _sentence(caution["words"]))
+    classical = found["differences"].get("classical", {})
+    return Row(
+        label,
+        found["status"],
+        _with_interval(found),
+        _number(found["chance"]),
+        _named(classical.get("score"), classical.get("features")),
+        found["held_out"] or "-",
+        [Caution(words, remedy) for remedy, words in by_remedy.items()],
+    )
+
+
+def _of_consistency(entry: dict[str, Any], alpha: float) -> Row:
+    words = (
+        "No label could be scored, so what the embedding holds is unknown. The score is how often "
+        "it matches an epoch's two halves."
+    )
+    return Row(
+        NO_LABEL if not entry["findings"] else "(consistency)",
+        "consistent" if entry["p"] <= alpha else "at chance",
+        _with_interval(entry),
+        _number(entry["chance"]),
+        _named(entry["classical"], entry["classical_name"]),
+        "the validation part",
+        [] if entry["findings"] else [Caution(words, cautions.NO_LABEL)],
+    )
+
+
+def _number(value: float | None) -> str:
+    return "-" if value is None else f"{value:z.2f}"
+
+
+def _with_interval(found: dict[str, Any]) -> str:
+    if found["score"] is None:
+        return "-"
+    return "{} ({}-{})".format(*(_number(found[key]) for key in ("score", "low", "high")))
+
+
+def _named(score: float | None, name: str | None) -> str:
+    return "-" if score is None else f"{score:.2f} {name}"

@@ -1,0 +1,22 @@
+"""A figure with its caption, and how many of them the page can hold."""
+
+import base64
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+
+class Picture(NamedTuple):
+    path: Path
+    caption: str  # it names the method, and is the alt text too
+
+
+def inlined(pictures: Iterable[Picture], room: int) -> dict[Path, str]:
+    """The pictures in Base64, in their order, until they would take more bytes than `room`."""
+    texts = {}
+    for path, _ in pictures:
+        text = base64.b64encode(path.read_bytes()).decode()
+        if (room := room - len(text)) < 0:
+            break
+        texts[path] = text
+    return texts

@@ -1,0 +1,78 @@
+"""The figures of the study's scores, each with its caption."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from eeglatent.evaluation.results import Results
+from eeglatent.evaluation.verdicts import judged_protocol, main_protocol
+from eeglatent.report import study_figures
+from eeglatent.report.model_figures import draw_masking
+from eeglatent.report.pictures import Picture
+
+#: The mean is also given without this share of the subjects, the best ones.
+BEST_SHARE = 0.2
+
+
+def controls(folder: Path, results: Results) -> Iterator[Picture]:
+    if (probes := results.tables.get("probes")) is None:
+        return
+    best = results.leaderboard[0]
+    labels, protocol = list(best["findings"]), main_protocol(best["uses_labels"])
+    for number, label in enumerate(labels):
+        if len(rows := probes[(probes.label == label) & (probes.protocol == protocol)]):
+            # Windows and macOS take two names that differ only in case for one.
+            is_taken = label.lower() in map(str.lower, labels[:number])
+            path = folder / f"controls-{label}{f'-{number}' * is_taken}.png"
+            study_figures.draw_controls(path, rows, f"{label} ({protocol})")
+            yield Picture(
+                path,
+                f"The linear probe on {label}, with 95% jackknife intervals over "
+                f"{rows.interval_over.iloc[0]}.",
+            )
+
+
+def masking(folder: Path, results: Results) -> Iterator[Picture]:
+    table = results.tables.get("masking")
+    for name, rows in table.groupby("model") if table is not None else []:
+        draw_masking(path := folder / name / "masking.png", rows, name)
+        yield Picture(
+            path,
+            f"Masking: what the probe loses of {results.data['target']} when {name} gets no band, "
+            "region or quarter of the epoch. A few points are noise.",
+        )
+
+
+def few_labels(folder: Path, results: Results) -> Iterator[Picture]:
+    if (rows := results.tables.get("few_labels")) is not None:
+        target, path = results.data["target"], folder / "few-labels.png"
+        study_figures.draw_few_labels(path, rows, results.leaderboard[0], f"{target}, few labels")
+        yield Picture(
+            path,
+            f"A ridge classifier of {target}, given a few labelled epochs, on the pooled folds. "
+            "Bars are standard deviations over draws of those epochs.",
+        )
+
+
+def by_subject(folder: Path, results: Results) -> Iterator[Picture]:
+    best, target = results.leaderboard[0], results.data["target"]
+    rows, found = results.tables.get("subject_scores"), best["findings"].get(target)
+    if rows is None or found is None or found["score"] is None:
+        return
+    rows = rows[rows.protocol == judged_protocol(best["uses_labels"])]
+    rival = found["differences"].get("classical", {}).get("features")
+    names = [best["name"], *[rival] * (rival is not None and not best["is_classical"])]
+    scores = rows.pivot_table("accuracy", "subject", "features")[names]
+    if len(scores) < 2:
+        return
+    path, own = folder / "subjects.png", scores[best["name"]].sort_values()
+    study_figures.draw_subjects(path, scores, found["chance"], f"{target} in each subject")
+    left_out = max(1, round(BEST_SHARE * len(own)))
+    measure = (
+        "share of epochs called rightly" if found["level"] == "subject" else "balanced accuracy"
+    )
+    yield Picture(
+        path,
+        f"The linear probe's {measure} in each subject's held-out epochs. "
+        f"{(own > found['chance']).sum()} of {len(own)} lie above chance. The mean is "
+        f"{own.mean():.2f}, and {own.iloc[:-left_out].mean():.2f} without the best {left_out}.",
+    )
