@@ -6,7 +6,7 @@ import os
 import platform
 
 DEFAULT = ["steps", "feeding", "evaluation", "waiting", "cleaning"]
-DEFAULT += ["simulated_study", "real_study", "busy", "many_epochs"]
+DEFAULT += ["simulated_study", "real_study", "busy", "many_epochs", "growth"]
 ON_REQUEST = ["compiling", "concept_strength", "calibration", "quality", "other_caps"]
 
 if __name__ == "__main__":

@@ -3,19 +3,15 @@
 import os
 import shutil
 import tempfile
-import time
 from collections.abc import Iterator
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import psutil
 import yaml
 from scipy.signal import lfilter
 
-from benchmarks.measuring import private_bytes
-from benchmarks.releases import Release, finish, read_params, write_params
+from benchmarks.releases import Release, read_params, write_params
 from eeglatent.config.data import Scaling, Split
 from eeglatent.epochs.splitting import assign_parts
 from eeglatent.epochs.store import write_store
@@ -79,19 +75,6 @@ def train(release: Release, study: Path) -> None:
         release.run(study, "eeglatent", "stage", "train", model)
 
 
-def evaluate(release: Release, study: Path) -> tuple[float, float, float]:
-    """Seconds, CPU seconds and the peak in GB, of the stage and all that it starts."""
-    before, start, peak = os.times(), time.perf_counter(), 0
-    process = release.start(study, "eeglatent", "stage", "evaluate")
-    while process.poll() is None:
-        with suppress(psutil.Error):
-            family = [stage := psutil.Process(process.pid), *stage.children(recursive=True)]
-            peak = max(peak, sum(map(private_bytes, family)))
-        time.sleep(0.1)
-    finish(process, process.communicate()[0])
-    return time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4]), peak / 1e9
-
-
 def run() -> None:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder, times = Path(name), []
@@ -101,7 +84,7 @@ def run() -> None:
         shutil.copytree(studies[first] / "data", studies[now] / "data", dirs_exist_ok=True)
         for release, study in studies.items():
             train(release, study)
-            seconds, cpu, peak = evaluate(release, study)
+            seconds, cpu, peak = release.measure(study, "eeglatent", "stage", "evaluate")
             times.append((seconds, cpu))
             print(
                 f"  {release.name}, {SUBJECTS * RUNS * TRIALS:,} epochs and "

@@ -1,11 +1,13 @@
 """Time and memory."""
 
 import multiprocessing
+import re
 import statistics
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import psutil
@@ -37,6 +39,14 @@ def alone(work: Callable[..., Any], *arguments: Any) -> Measured:
 def private_bytes(process: psutil.Process) -> int:
     memory = process.memory_info()
     return memory.rss - getattr(memory, "shared", 0)
+
+
+def own_share_bytes(process: psutil.Process) -> int:
+    """As `private_bytes`; but on Linux, a page that forks share is divided among them."""
+    if not (summary := Path(f"/proc/{process.pid}/smaps_rollup")).exists():
+        return private_bytes(process)
+    found = re.search(r"Pss_Anon:\s*(\d+) kB", summary.read_text("ascii"))
+    return 1024 * int(found[1]) if found else private_bytes(process)
 
 
 def _watched(work: Callable[..., Any], *arguments: Any) -> Measured:

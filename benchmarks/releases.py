@@ -8,11 +8,16 @@ import subprocess
 import sys
 import tarfile
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import psutil
 import yaml
+
+from benchmarks.measuring import own_share_bytes
 
 REPOSITORY = Path(__file__).parent.parent
 FIRST_RELEASE = "2020c43"
@@ -62,6 +67,19 @@ class Release:
     def run(self, study: Path, *command: object) -> None:
         process = self.start(study, *command)
         finish(process, process.communicate()[0])
+
+    def measure(self, study: Path, *command: object) -> tuple[float, float, float]:
+        """Seconds, CPU seconds and the peak in GB, of the command and all that it starts."""
+        before, start, peak = os.times(), time.perf_counter(), 0
+        process = self.start(study, *command)
+        with ThreadPoolExecutor(1) as reader:
+            output = reader.submit(process.communicate)
+            while not wait([output], timeout=0.25).done:
+                with suppress(psutil.Error, OSError):
+                    family = [own := psutil.Process(process.pid), *own.children(recursive=True)]
+                    peak = max(peak, sum(map(own_share_bytes, family)))
+        finish(process, output.result()[0])
+        return time.perf_counter() - start, sum(os.times()[2:4]) - sum(before[2:4]), peak / 1e9
 
     def new_study(self, study: Path, *flags: object, **changes: dict[str, Any]) -> Path:
         """With this release's own defaults, but for the `changes` to some sections."""
