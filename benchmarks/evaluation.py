@@ -17,7 +17,7 @@ from eeglatent.evaluation.clustering import clustering_table
 from eeglatent.evaluation.questions import set_exam
 from eeglatent.evaluation.results import Results
 from eeglatent.evaluation.scoring import score_features
-from eeglatent.report.model_figures import draw_model
+from eeglatent.report.figures.of_model import draw_model
 
 LABELS = ["concept", "state", "modality"]
 

@@ -25,6 +25,6 @@ jobs:
         run: pytest -m "not slow" -n 2 --dist loadfile
       - name: Whole studies under DVC, with kills
         run: >-
-          pytest -m slow -n 2 --dist loadfile tests/test_dvc.py tests/test_kills.py
-          tests/test_platforms.py tests/test_registry.py tests/test_shared_stores.py
-          tests/test_sweep_recovery.py
+          pytest -m slow -n 2 --dist loadfile tests/stages/test_dvc.py tests/stages/test_kills.py
+          tests/test_platforms.py tests/tracking/test_registry.py tests/tracking/test_shared_stores.py
+          tests/search/test_sweep_recovery.py

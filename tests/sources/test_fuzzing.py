@@ -105,7 +105,7 @@ def fuzz(folder, rounds):
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 @pytest.mark.parametrize("rounds", [4, pytest.param(60, marks=pytest.mark.slow)])
 def test_damaged_files_give_a_result_or_an_input_error(tmp_path, rounds):
-    path = os.pathsep.join([str(Path(__file__).parents[1]), *sys.path])
+    path = os.pathsep.join([str(Path(__file__).parents[1] / "support"), *sys.path])
     output = shell(tmp_path, sys.executable, __file__, tmp_path, rounds, PYTHONPATH=path)
     read, refused = map(int, output.split()[-2:])
     assert (read + refused, min(read, refused) > rounds) == (12 * rounds, True)

@@ -7,14 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.config.params import Params
-from eeglatent.epochs.agreeing import (
-    choose_target,
-    common_rate,
-    lacks_events,
-    stored_length,
-    study_labels,
-)
-from eeglatent.epochs.cutting import common_length_s, plan_epochs
+from eeglatent.epochs.agreeing import Cuts, common_rate
 from eeglatent.errors import InputError, listing
 from eeglatent.sources.other_caps import study_channels
 from eeglatent.sources.survey import Summary
@@ -37,23 +30,18 @@ class Outlook:
         own = {r.source.name: r.channels for r in recordings}
         channels = study_channels(own, params.cleaning, params.dataset.montage)
         sfreq = params.cleaning.sfreq or common_rate({r.source.name: r.sfreq for r in recordings})
-        length_s = common_length_s(recordings, params.events, params.epochs)
-        stored_length(length_s, params.epochs, sfreq)
-        fixed = lacks_events(recordings, params)
-        plans = [plan_epochs(r, params.events, params.epochs, length_s, fixed) for r in recordings]
-        pairs = list(zip(recordings, (plan for plan, _ in plans), strict=True))
-        table = pd.concat([plan for _, plan in pairs], ignore_index=True)
-        labels = study_labels(table, recordings, params, fixed)
+        cuts = Cuts.of(recordings, params, sfreq)
+        pairs = list(zip(recordings, (plan for plan, _ in cuts.plans), strict=True))
         counts = Counter(name for names in own.values() for name in names)
         used_s = sum(_covered(plan) / recording.sfreq for recording, plan in pairs)
         return cls(
-            table.drop(columns="first_sample"),
+            cuts.table,
             channels,
             [name for name, count in counts.items() if count < len(recordings)],
-            length_s,
-            labels,
-            choose_target(params.events.target, labels) if len(table) else None,
-            dict(sum((Counter(drops) for _, drops in plans), Counter())),
+            cuts.length_s,
+            cuts.labels,
+            cuts.target,
+            cuts.dropped,
             used_s / sum(recording.duration_s for recording in recordings),
             [recording for recording, plan in pairs if plan.empty],
         )

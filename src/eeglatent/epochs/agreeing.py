@@ -1,6 +1,8 @@
 """What a study's recordings must agree on: rate, channels, epoch length, labels and target."""
 
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,15 +10,43 @@ import pandas as pd
 
 from eeglatent.config.data import Epoching
 from eeglatent.config.params import Params
-from eeglatent.epochs.cutting import n_samples
+from eeglatent.epochs.cutting import common_length_s, n_samples, plan_epochs
 from eeglatent.errors import InputError, by_cause, listing, suggestion
-from eeglatent.sources.channels import common_channels as common_channels
 from eeglatent.sources.labels import label_events, label_names, path_labels
 from eeglatent.sources.recording import Recording, Timeline
 from eeglatent.terminal import warn
 
 MIN_SAMPLES = 8
 MAX_CLASSES = 100
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Where every recording's epochs lie. `init` foresees with it what `prepare` then cuts."""
+
+    plans: list[tuple[pd.DataFrame, dict[str, int]]]  # each one's epochs, and its drops by reason
+    table: pd.DataFrame  # as epochs.parquet, without `part`
+    length_s: float
+    n_times: int
+    fixed_windows: bool
+    labels: list[str]
+    target: str | None
+
+    @classmethod
+    def of(cls, recordings: Sequence[Timeline], params: Params, sfreq: float) -> "Cuts":
+        length_s = common_length_s(recordings, params.events, params.epochs)
+        n_times = stored_length(length_s, params.epochs, sfreq)
+        fixed = lacks_events(recordings, params)
+        plans = [plan_epochs(r, params.events, params.epochs, length_s, fixed) for r in recordings]
+        table = pd.concat([plan for plan, _ in plans], ignore_index=True)
+        labels = study_labels(table, recordings, params, fixed)
+        target = choose_target(params.events.target, labels) if len(table) else None
+        table = table.drop(columns="first_sample")
+        return cls(plans, table, length_s, n_times, fixed, labels, target)
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        return dict(sum((Counter(drops) for _, drops in self.plans), Counter()))
 
 
 def common_rate(rates: dict[str, float]) -> float:

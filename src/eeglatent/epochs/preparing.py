@@ -1,28 +1,19 @@
 """From cleaned recordings to an epoch store."""
 
 import shutil
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from eeglatent.config.data import Epoching
 from eeglatent.config.params import Params
-from eeglatent.epochs.agreeing import (
-    choose_target,
-    common_channels,
-    common_rate,
-    lacks_events,
-    stored_length,
-    study_labels,
-    warn_of_oddities,
-)
-from eeglatent.epochs.cutting import common_length_s, plan_epochs, read_epochs
+from eeglatent.epochs.agreeing import Cuts, common_rate, warn_of_oddities
+from eeglatent.epochs.cutting import read_epochs
 from eeglatent.epochs.planning import plan_design
 from eeglatent.epochs.store import write_store
 from eeglatent.errors import InputError
+from eeglatent.sources.channels import common_channels
 from eeglatent.sources.other_caps import positions_by_name
 from eeglatent.sources.recording import Recording
 from eeglatent.terminal import quietly, track
@@ -34,23 +25,16 @@ def prepare(
     recordings = [recording for recording, _ in cleaned]
     sfreq = common_rate({r.source.name: r.sfreq for r in recordings})
     channels = common_channels({r.source.name: r.raw.ch_names for r in recordings})
-    length_s = common_length_s(recordings, params.events, params.epochs)
-    n_times = stored_length(length_s, params.epochs, sfreq)
-    fixed_windows = lacks_events(recordings, params)
-    plans = [
-        plan_epochs(r, params.events, params.epochs, length_s, fixed_windows) for r in recordings
-    ]
-    table = pd.concat([plan for plan, _ in plans], ignore_index=True).drop(columns="first_sample")
-    dropped = sum((Counter(drops) for _, drops in plans), Counter())
+    cuts = Cuts.of(recordings, params, sfreq)
+    table, plans, labels, target = cuts.table, cuts.plans, cuts.labels, cuts.target
+    length_s, n_times = cuts.length_s, cuts.n_times
     if table.empty:
         raise InputError(
-            f"params.yaml: no epoch is left (dropped: {dict(dropped) or 'none'}). Check "
+            f"params.yaml: no epoch is left (dropped: {cuts.dropped or 'none'}). Check "
             "epochs.start_s and epochs.length_s, which are in seconds."
         )
     shape = (len(table), len(channels), n_times)
     _check_size(folder, shape, params.epochs)
-    labels = study_labels(table, recordings, params, fixed_windows)
-    target = choose_target(params.events.target, labels)
     started = {recording.source.name: quality.get("started") for recording, quality in cleaned}
     planned = plan_design(table, labels, target, params.split, length_s, started)
     table["part"] = planned.parts
@@ -84,7 +68,7 @@ def prepare(
                 **sections,
                 **_positions(cleaned, channels),
                 "length_s": length_s,
-                "fixed_windows": fixed_windows,
+                "fixed_windows": cuts.fixed_windows,
             },
             recordings={
                 recording.source.name: {**quality, "epochs": len(plan), "dropped": drops}

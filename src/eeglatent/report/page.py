@@ -21,13 +21,14 @@ from eeglatent.evaluation.projection import LeadingAxes
 from eeglatent.evaluation.results import Results
 from eeglatent.files import atomic, write_text
 from eeglatent.forking import forked_map
-from eeglatent.report import analysis_tables, explorer, methods, score_figures, tables
-from eeglatent.report.analysis_figures import draw_analyses, draw_signal_manifolds
-from eeglatent.report.carriers import draw_carriers
+from eeglatent.report import analysis_tables, explorer, methods, tables
 from eeglatent.report.citations import cited_in
-from eeglatent.report.model_figures import draw_model
-from eeglatent.report.pictures import Picture, inlined
-from eeglatent.report.study_figures import draw_quality
+from eeglatent.report.figures import scores
+from eeglatent.report.figures.analyses import draw_analyses, draw_signal_manifolds
+from eeglatent.report.figures.carriers import draw_carriers
+from eeglatent.report.figures.of_model import draw_model
+from eeglatent.report.figures.of_study import draw_quality
+from eeglatent.report.figures.pictures import Picture, inlined
 from eeglatent.terminal import track
 
 #: Figures that would take the page past this are named in it, and stay in reports/figures.
@@ -105,11 +106,11 @@ def _jobs(figures: Path, results: Results, store: EpochStore, settings: Report) 
         "carriers": lambda: draw_carriers(figures, store, axes),
         "explorer": lambda: explorer.explorer_data(embeddings, z, axes, labels, settings),
         "label_figures": lambda: [
-            *score_figures.few_labels(figures, results),
-            *score_figures.by_subject(figures, results),
+            *scores.few_labels(figures, results),
+            *scores.by_subject(figures, results),
         ],
-        "controls": lambda: list(score_figures.controls(figures, results)),
-        "masking": lambda: list(score_figures.masking(figures, results)),
+        "controls": lambda: list(scores.controls(figures, results)),
+        "masking": lambda: list(scores.masking(figures, results)),
         "study_pictures": lambda: list(draw_signal_manifolds(figures, results, store.table)),
     }
     for entry in results.leaderboard:

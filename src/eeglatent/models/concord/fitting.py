@@ -74,6 +74,11 @@ def evoked_weights(waves: Tensor, rate_hz: float) -> tuple[Tensor, float]:
     return (power / (power.mean() + 1e-12) + ENVELOPE_FLOOR) ** 0.25, repeats
 
 
+def evoked_share(weight: float, repeats: float) -> float:
+    """The waveform's variance, where the other views' is 1. One that does not repeat fades."""
+    return weight * max(repeats, 0.1) ** 4
+
+
 def shared_projection(first: Tensor, second: Tensor, count: int) -> Tensor:
     """Axes of two different views, side by side, on which they agree.
 

@@ -142,7 +142,7 @@ class ConcordNetNetwork(AdaptiveNetwork):
         waves = self.waveform.view(part.sample(MAX_FIT_VALUES)[0])
         weights, repeats = fitting.evoked_weights(waves, self.waveform.rate_hz)
         self.waveform.weights.copy_(weights)
-        self.shares[1] = (self.settings.evoked_weight * max(repeats, 0.1) ** 4) ** 0.5
+        self.shares[1] = fitting.evoked_share(self.settings.evoked_weight, repeats) ** 0.5
 
     def losses(self, x: Tensor, y: Tensor | None) -> Losses:
         """`y` is each epoch's group, so that what a group's epochs share earns nothing."""

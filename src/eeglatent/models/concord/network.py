@@ -125,7 +125,7 @@ class ConcordNetwork(AdaptiveNetwork):
         waves = torch.cat([views.waveform(batch, sfreq) for batch in x.split(subspaces.BATCH)])
         rate_hz = sfreq / features.waveform_step(sfreq, x.shape[2], views.WAVEFORM_HZ)
         axes, repeats = fitting.evoked_projection(waves, groups, settings.evoked_axes, rate_hz)
-        variance = settings.evoked_weight * max(repeats, 0.1) ** 4 * others
+        variance = fitting.evoked_share(settings.evoked_weight, repeats) * others
         self.axes["waveform"].copy_(axes * variance**0.5)
         return subspaces.centred(waves.flatten(1) @ self.axes["waveform"], groups), variance
 

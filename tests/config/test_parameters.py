@@ -22,7 +22,7 @@ from eeglatent.records import digest
 from eeglatent.sources.datasets.simulation import simulate, write_simulation
 from eeglatent.sources.survey import survey
 
-DOCS = runpy.run_path(str(Path(__file__).parents[1] / "docs" / "render_parameters.py"))
+DOCS = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "render_parameters.py"))
 
 # fmt: off
 CHANGES = {

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from eeglatent.evaluation.contrasts import Contrast, interval
 from eeglatent.plotting import COLOURS, GREY, canvas, figure
-from eeglatent.report.heads import Cap
+from eeglatent.report.figures.heads import Cap
 
 COLOURS_OF_GROUPS = (*COLOURS, GREY)
 CURVE_MARGINS = {"left": 0.16, "right": 0.97, "bottom": 0.25, "top": 0.92}

@@ -15,7 +15,7 @@ from eeglatent.epochs.store import EpochStore
 from eeglatent.sources.datasets.simulation import write_simulation
 from eeglatent.stages.validation import validate
 
-RELEASED = Path(__file__).parent / "released" / "format-1"
+RELEASED = Path(__file__).parent / "format-1"
 
 
 @pytest.mark.parametrize("model", sorted(path.name for path in (RELEASED / "models").iterdir()))

@@ -12,11 +12,13 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from eeglatent import Encoder, InputError, load_encoder
-from eeglatent.models import MODELS, build, eegnet_layers, spatiotemporal, spd
+from eeglatent.models import MODELS, build, spd
 from eeglatent.models.base import Shape
-from eeglatent.models.manifold_features import FilterBank
+from eeglatent.models.riemanispectranet.features import FilterBank
 from eeglatent.models.semantic_dbn import contrastive_divergence, select_forward
+from eeglatent.models.thesis import spatiotemporal
 from eeglatent.models.universal import LatentMapClassifier
+from eeglatent.models.veegnet import layers as eegnet_layers
 
 
 def encoder(model, **arguments):

@@ -14,9 +14,9 @@ from eeglatent.evaluation.analyses.features import THRESHOLDS, correlations, pru
 from eeglatent.evaluation.projection import MIN_POINTS, project
 from eeglatent.evaluation.results import Results
 from eeglatent.plotting import COLOURS, GREY, figure
-from eeglatent.report.maps import add_legend, draw_maps, scatter
-from eeglatent.report.model_figures import draw_confusion, draw_traces
-from eeglatent.report.pictures import Picture
+from eeglatent.report.figures.maps import add_legend, draw_maps, scatter
+from eeglatent.report.figures.of_model import draw_confusion, draw_traces
+from eeglatent.report.figures.pictures import Picture
 from eeglatent.terminal import quietly
 
 MAX_SUBJECTS = 4

@@ -8,7 +8,7 @@ import pytest
 
 @pytest.fixture
 def measure(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[1])
+    monkeypatch.syspath_prepend(Path(__file__).parents[2])
     return importlib.import_module("benchmarks.calibration").measure
 
 

@@ -78,7 +78,7 @@ def test_twenty_kills_lose_no_champion_and_change_no_result(tmp_path):
     unbroken = make_study(tmp_path / "unbroken", SMALLEST)
     study = Study(shutil.copytree(unbroken.root, tmp_path / "mon étude 脳"))
     (notes := tmp_path / "notes").mkdir()
-    paths = [str(Path(__file__).with_name("hooks")), os.environ.get("PYTHONPATH")]
+    paths = [str(Path(__file__).parents[1] / "support" / "hooks"), os.environ.get("PYTHONPATH")]
     variables = {
         "PYTHONPATH": os.pathsep.join(filter(None, paths)),
         "HOOK_NOTES": str(notes),

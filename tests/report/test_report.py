@@ -10,7 +10,7 @@ from studies import make_study, run_stages
 
 from eeglatent.config.learning import Report
 from eeglatent.evaluation.results import Results
-from eeglatent.report import model_figures
+from eeglatent.report.figures import of_model
 
 UP_TO_REPORT = ("ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "report")
 AWKWARD = ["<b>x</b>", "=1+1", r"$\frac$"]
@@ -62,10 +62,10 @@ def test_the_page_in_a_browser(study, width):
 
 def test_max_points_limits_the_maps(study, tmp_path, monkeypatch):
     drawn = []
-    monkeypatch.setattr(model_figures, "draw_maps", lambda *given: drawn.append(given[1]["t-SNE"]))
+    monkeypatch.setattr(of_model, "draw_maps", lambda *given: drawn.append(given[1]["t-SNE"]))
     for most in (20, 1500):
         settings = Report(projections=["tsne"], max_points=most)
-        list(model_figures.draw_model(tmp_path, "a-cae", Results.read(study.reports), settings))
+        list(of_model.draw_model(tmp_path, "a-cae", Results.read(study.reports), settings))
     assert [len(points) for points in drawn] == [20, 60]
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eeglatent.plotting import COLOURS, GREY, SIZE, canvas, figure
-from eeglatent.report.heads import Cap
+from eeglatent.report.figures.heads import Cap
 
 KINDS = {
     "encoder": ("trained", COLOURS[0], "o"),

@@ -18,7 +18,7 @@ from eeglatent.tracking.location import Location
 from eeglatent.tracking.runs import Tracker
 
 pytestmark = pytest.mark.slow
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def repro(study, *arguments, **variables):

@@ -11,8 +11,8 @@ from eeglatent.encoder.tables import vectors_in
 from eeglatent.evaluation.projection import NAMES, project
 from eeglatent.evaluation.results import Results
 from eeglatent.plotting import COLOURS, GREY, SIZE, figure
-from eeglatent.report.maps import draw_maps
-from eeglatent.report.pictures import Picture
+from eeglatent.report.figures.maps import draw_maps
+from eeglatent.report.figures.pictures import Picture
 
 MARGINS = {"left": 0.17, "right": 0.97, "bottom": 0.14, "top": 0.92}
 CONFUSION_MARGINS = {"left": 0.3, "right": 0.88, "bottom": 0.28, "top": 0.92}

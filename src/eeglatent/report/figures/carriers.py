@@ -11,10 +11,10 @@ from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import regions
 from eeglatent.evaluation.contrasts import Contrast, Contrasts, Sample, contrasts, power_course
 from eeglatent.evaluation.projection import LeadingAxes
-from eeglatent.report import contrast_figures
-from eeglatent.report.contrast_figures import Map, Row
-from eeglatent.report.heads import Cap
-from eeglatent.report.pictures import Picture
+from eeglatent.report.figures import contrasts as drawing
+from eeglatent.report.figures.contrasts import Map, Row
+from eeglatent.report.figures.heads import Cap
+from eeglatent.report.figures.pictures import Picture
 
 MAX_CLASSES = 8
 MIN_EPOCHS, MIN_SAMPLES = 6, 8
@@ -78,7 +78,7 @@ class _Artist:
         channel, point = power.peak()
         name, hz = self.cap.channels[channel], float(power.points[point])
         path = self.folder / "target-spectra.png"
-        contrast_figures.draw_spectra(path, power, channel, names, f"Spectrum at {name}")
+        drawing.draw_spectra(path, power, channel, names, f"Spectrum at {name}")
         yield Picture(
             path,
             f"Welch's spectrum of each class at {name}, where the classes differ most, at "
@@ -86,7 +86,7 @@ class _Artist:
         )
         if course := power_course(self.sample, classes, channel, hz):
             through = "epoch" if self.sample.is_locked else "recording"
-            contrast_figures.draw_curves(
+            drawing.draw_curves(
                 path := self.folder / "target-power-course.png",
                 course,
                 0,
@@ -114,7 +114,7 @@ class _Artist:
         yield self._maps("potential", potential, names, stretches, "s")
         channel, point = potential.peak()
         name, path = self.cap.channels[channel], self.folder / "target-evoked.png"
-        contrast_figures.draw_curves(
+        drawing.draw_curves(
             path,
             potential,
             channel,
@@ -147,7 +147,7 @@ class _Artist:
             ]
         cap = self.cap.showing(*(own.marked for own in maps if own.marked is not None))
         path, measure = self.folder / f"target-{what}-maps.png", "dB" if unit == "Hz" else "µV"
-        contrast_figures.draw_maps(path, cap, maps, f"Difference in {what} ({measure})")
+        drawing.draw_maps(path, cap, maps, f"Difference in {what} ({measure})")
         return Picture(path, f"{cap.form} of the forward pattern in {what}: {words}.")
 
     def _peak(self, found: Contrast, group: int, unit: str) -> Map:
@@ -164,7 +164,7 @@ class _Artist:
         ]
         cap = self.cap.showing(found.power.peak(1)[0], found.potential.peak(1)[0])
         path = self.folder / f"axis-{number + 1}.png"
-        contrast_figures.draw_rows(path, cap, rows, THIRDS)
+        drawing.draw_rows(path, cap, rows, THIRDS)
         return Picture(
             path,
             f"Principal axis {number + 1}, with {axes.shares[number]:.0%} of the embedding's "

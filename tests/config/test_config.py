@@ -14,7 +14,7 @@ from eeglatent.config.yaml_files import commented_yaml, read_yaml
 from eeglatent.search.space import check_space
 from eeglatent.stages.validation import validate
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 SMALL = "dataset:\n  reader: simulated\n  credit: Barthélemy\ntraining:\n  learning_rate: 1e-3\n"
 
 

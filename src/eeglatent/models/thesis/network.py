@@ -22,7 +22,7 @@ from eeglatent.models.base import (
     Shape,
 )
 from eeglatent.models.sequence import Lstm, SinusoidalPositions, transformer
-from eeglatent.models.spatiotemporal import SpatialThenTemporal, TemporalThenSpatial
+from eeglatent.models.thesis.spatiotemporal import SpatialThenTemporal, TemporalThenSpatial
 
 
 class SwapAxes(nn.Module):

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 from eeglatent.config.section import option
 from eeglatent.errors import InputError
 from eeglatent.models.base import Architecture, Losses, Network, Shape, draw_latent, kl_divergence
-from eeglatent.models.eegnet_layers import WIDTH, SpatialNormTemporal, TemporalNormSpatial
+from eeglatent.models.veegnet.layers import WIDTH, SpatialNormTemporal, TemporalNormSpatial
 
 MIN_SAMPLES = 64
 

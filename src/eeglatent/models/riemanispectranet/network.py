@@ -13,10 +13,10 @@ from torch import Tensor, nn
 from eeglatent.config.learning import Training
 from eeglatent.config.section import option
 from eeglatent.models import base
-from eeglatent.models import manifold_features as fixed
 from eeglatent.models.base import Architecture, Losses, Network, Shape, TrainingPart
-from eeglatent.models.manifold_streams import Fusion, SpatialLayers, Stream, TemporalLayers
 from eeglatent.models.precision import full_precision
+from eeglatent.models.riemanispectranet import features as fixed
+from eeglatent.models.riemanispectranet.streams import Fusion, SpatialLayers, Stream, TemporalLayers
 
 MAX_FIT_VALUES = 20_000_000
 #: The votes start out equal, and sum to this, so that a unanimous vote is a confident one.

@@ -1,0 +1,1 @@
+"""The report's figures, as PNG files with their captions."""
