@@ -64,3 +64,30 @@ def cli(monkeypatch, capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+def pytest_generate_tests(metafunc):
+    """A test that `tries` parameters also runs once for each, with that one ignored."""
+    if marker := metafunc.definition.get_closest_marker("tries"):
+        ignored = [pytest.param(name, marks=pytest.mark.slow) for name in marker.args]
+        metafunc.parametrize("ignored", [pytest.param(None, id="whole"), *ignored], indirect=True)
+
+
+@pytest.fixture(autouse=True)
+def ignored(request):
+    return getattr(request, "param", None)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_pyfunc_call(pyfuncitem):
+    if not (name := pyfuncitem.funcargs.get("ignored")):
+        return (yield)
+    from parameters import ignore
+
+    with pytest.MonkeyPatch.context() as patch:
+        ignore(name, patch)
+        try:
+            yield
+        except (Exception, pytest.fail.Exception):
+            return True
+    pytest.fail(f"it passes with {name} ignored, so it does not try that parameter")

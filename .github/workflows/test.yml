@@ -12,6 +12,8 @@ jobs:
     timeout-minutes: 90
     steps:
       - uses: actions/checkout@v4
+        with:
+          fetch-depth: 0  # a test runs the first release
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
@@ -27,4 +29,4 @@ jobs:
         run: >-
           pytest -m slow -n 2 --dist loadfile tests/stages/test_dvc.py tests/stages/test_kills.py
           tests/test_platforms.py tests/tracking/test_registry.py tests/tracking/test_shared_stores.py
-          tests/search/test_sweep_recovery.py
+          tests/search/test_sweep_recovery.py tests/released

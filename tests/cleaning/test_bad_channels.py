@@ -117,6 +117,7 @@ def test_too_few_channels_are_said_to_be(find, left, ransac):
         find(raw, ransac, 0)
 
 
+@pytest.mark.tries("cleaning.fast_pyprep")
 def test_either_path_cleans_real_eeg_alike(real_eeg, monkeypatch):
     (recording,) = read_all(real_eeg / "eegmmidb" / "S003" / "S003R04.edf")
     raw = recording.raw.load_data().crop(0, 31)

@@ -84,6 +84,7 @@ def test_steps_that_need_more_channels_are_skipped_with_a_reason(truth):
     assert "needs 8 independent" in cleaned(truth.raw.copy().pick(["Fp1", "O1"]))[1]["steps"][-1]
 
 
+@pytest.mark.tries("cleaning.over_limit")
 def test_a_mostly_bad_recording_is_never_silently_interpolated(truth):
     raw = truth.raw.copy().crop(0, 20)
     raw[CAP[2:16], :] = 0
@@ -138,6 +139,7 @@ def test_a_real_sparse_cap_keeps_its_sound_channels(real_eeg):
     assert bad(raw, "adapted") == {"P3", "F8", "C4"}
 
 
+@pytest.mark.tries("cleaning.bad_channel_tests")
 def test_only_a_sparse_cap_gets_the_adapted_tests(truth):
     quality = cleaned(truth.raw, bad_channel_tests="adapted", ica=False, fit_s=30)[1]
     assert set(quality["bad_channels"]) == set(truth.bad_channels)
@@ -157,14 +159,18 @@ def test_an_offset_does_not_ring_in_short_stretches(highpass_hz):
     )
 
 
-@pytest.mark.parametrize(("setting", "counts"), [("shared", [3, 3]), ("own", [4, 3])])
-def test_recordings_are_cleaned_on_the_same_channels(tmp_path, setting, counts):
-    (data := tmp_path / "recordings").mkdir()
-    writers.pulsed().save(data / "a_raw.fif")
-    writers.pulsed(["Pz", "Fz", "Cz"], seed=1).save(data / "b_raw.fif")
-    study = make_study(tmp_path / "study", {"cleaning": {"channels": setting}}, data=data)
-    run_stages(study, "ingest", "preprocess")
-    assert [len(recording.raw.ch_names) for recording, _ in read_clean(study.clean)[1]] == counts
+@pytest.mark.tries("cleaning.channels")
+def test_recordings_are_cleaned_on_the_same_channels(tmp_path_factory):
+    for setting, counts in [("shared", [3, 3]), ("own", [4, 3])]:
+        tmp_path = tmp_path_factory.mktemp(setting)
+        (data := tmp_path / "recordings").mkdir()
+        writers.pulsed().save(data / "a_raw.fif")
+        writers.pulsed(["Pz", "Fz", "Cz"], seed=1).save(data / "b_raw.fif")
+        study = make_study(tmp_path / "study", {"cleaning": {"channels": setting}}, data=data)
+        run_stages(study, "ingest", "preprocess")
+        assert [
+            len(recording.raw.ch_names) for recording, _ in read_clean(study.clean)[1]
+        ] == counts
 
 
 @pytest.mark.parametrize(
@@ -201,6 +207,7 @@ def test_resampling_in_pieces_equals_resampling_whole(monkeypatch, up, down):
     np.testing.assert_allclose(pieces, whole, atol=1e-12)
 
 
+@pytest.mark.tries("cleaning.resampler")
 def test_the_polyphase_resampler_agrees_with_mnes_fft():
     raw, band = writers.pulsed(), {"highpass_hz": 1, "lowpass_hz": 35}
     quick, exact = (
@@ -217,6 +224,7 @@ def test_a_recording_past_the_limit_is_refused_before_it_is_loaded():
         resampling.load_resampled(as_recording(writers.pulsed()), 1e7, 1)
 
 
+@pytest.mark.tries("dataset.path", "dataset.skip_bad_files", "dataset.copy_limit_gb")
 def test_adding_a_recording_cleans_only_that_one(tmp_path, capsys):
     (data := tmp_path / "recordings").mkdir()
     writers.pulsed().save(data / "a_raw.fif")

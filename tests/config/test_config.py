@@ -8,9 +8,17 @@ from hypothesis import strategies as st
 from eeglatent import InputError
 from eeglatent.commands.initialising import TEMPLATES, study_params
 from eeglatent.config.params import Params, read_params
-from eeglatent.config.presets import FOLDER, combine, preset_names, read_description, read_recipe
+from eeglatent.config.presets import (
+    FOLDER,
+    combine,
+    merge,
+    preset_names,
+    read_description,
+    read_recipe,
+)
 from eeglatent.config.study import Study
 from eeglatent.config.yaml_files import commented_yaml, read_yaml
+from eeglatent.models import architecture
 from eeglatent.search.space import check_space
 from eeglatent.stages.validation import validate
 
@@ -162,3 +170,20 @@ def test_dvc_finds_one_pipeline_in_the_repository():
     assert [
         path for name in ("src", "tests", "docs") for path in (ROOT / name).rglob("dvc.yaml")
     ] == []
+
+
+@pytest.mark.parametrize("dataset", ["physionet", "ssvep-exoskeleton"])
+def test_the_other_recipes_have_their_papers_settings(dataset):
+    def params(recipe):
+        values = combine(read_recipe(recipe), read_description(dataset))
+        return Params.parse(merge(values, {"dataset": {"path": "."}}), recipe)
+
+    manifold, veegnet = params("riemanispectranet"), params("veegnet")
+    lengths = {
+        name: (own.max_epochs, own.stop_patience)
+        for name, values in manifold.models.items()
+        for own in [architecture(name, values).training_from(manifold.training)]
+    }
+    assert lengths == dict.fromkeys(lengths, (500, 50)) | {"riemanispectranet-plus": (800, 50)}
+    units = [architecture(name, values).in_microvolts for name, values in veegnet.models.items()]
+    assert (units, veegnet.scaling.method) == ([True, False], "range")

@@ -1,29 +1,42 @@
 """Every parameter is documented, and changing it changes what comes out."""
 
-import runpy
+import ast
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 import writers
+from parameters import DOCS, every_parameter, ignore
 from signals import SMALL, two_classes
-from studies import as_recording, cleaned, head, simulated_store, store_of
+from studies import (
+    SMALLEST,
+    as_recording,
+    cleaned,
+    head,
+    make_study,
+    run_stages,
+    simulated_store,
+    store_of,
+)
 
 from eeglatent import Encoder, InputError
 from eeglatent.config.data import Dataset, Simulation
 from eeglatent.config.learning import Evaluation, Training
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.evaluation.analyses.running import model_analyses, study_analyses
 from eeglatent.evaluation.evaluating import evaluate
 from eeglatent.evaluation.leaderboard import summarise
+from eeglatent.evaluation.questions import question
 from eeglatent.files import file_hash
 from eeglatent.models import MODELS, architecture
 from eeglatent.records import digest
 from eeglatent.sources.datasets.simulation import simulate, write_simulation
 from eeglatent.sources.survey import survey
 
-DOCS = runpy.run_path(str(Path(__file__).parents[2] / "docs" / "render_parameters.py"))
-
+CLASSIFIER = {"filters": 1, "folds": 2, "training": {"max_epochs": 1, "learning_rate": 0.1}}
+QUICK_EXAM = {"folds": 2, "permutations": 19, "alpha": 0.05, "masking": "none"}
+REGIONS = {"fine_tuning_steps": 1, "max_single_trials": 1}
 # fmt: off
 CHANGES = {
     "dataset.simulation": {
@@ -35,6 +48,7 @@ CHANGES = {
         "pattern": "(?P<session>.)", "drop_channels": "Cz", "events_from": "none", "sfreq": 250,
         "channels": ["a", "b", "c", "d"], "marker": "other", "signal_key": "spare",
         "formats": "fif", "layout": "sub-{run}", "keep_channels": "ECG", "montage": "biosemi16",
+        "name": "mine", "credit": "Us.",
     },
     "cleaning": {
         "sfreq": 110, "notch_hz": 45, "highpass_hz": 1, "lowpass_hz": 30, "flat_ratio": 0,
@@ -50,7 +64,7 @@ CHANGES = {
         "window_s": 0.5, "window_overlap": 0, "limit_gb": 1e-9,
     },
     "split": {
-        "by": "subject", "validation": 0.4, "test": 0.4, "seed": 1,
+        "by": "subject", "validation": 0.4, "test": 0.4, "seed": 1, "levels": {"event": "block"},
     },
     "scaling": {
         "method": "range", "winsorise": 0,
@@ -64,8 +78,14 @@ CHANGES = {
     "evaluation": {
         "folds": 3, "permutations": 20, "alpha": 0.99, "cluster_on": "test",
         "transfer": {"state": []}, "masking": "best", "reconstruction_limit": 0.1,
-        "reconstruction_by_subject": True, "seed": 1,
+        "reconstruction_by_subject": True, "seed": 1, "feature_analyses": True, "manifolds": True,
+        "latent_classifier": CLASSIFIER, "region_table": REGIONS,
     },
+    "evaluation.latent_classifier": {
+        "filters": 2, "loss": "focal", "folds": 3, "max_subject_folds": 2,
+        "training": {"max_epochs": 1, "steps_per_epoch": 1},
+    },
+    "evaluation.region_table": {"fine_tuning_steps": 40, "max_single_trials": 3},
     "models": {
         "width": 6, "kernel": 5, "latent_size": 6, "dropout": 0.3, "pooling": "mean", "layers": 2,
         "heads": 4, "feedforward": 4, "attention_dropout": 0.5, "temporal_filters": 3,
@@ -77,80 +97,10 @@ CHANGES = {
         "balance": 1, "covariance_weight": 4, "evoked_weight": 1, "training": {"batch_size": 5},
         "line_axes": 0, "band_axes": 0, "shared_axes": 0, "max_size": 8, "spatial_filters": 3,
         "filters_each": 2, "bandwidth_hz": 9, "rhythm_axes": 3, "evoked_filters": 1,
+        "microvolts": True,
     },
 }
 # fmt: on
-#: Parameters whose effect needs a study, a server or a recipe, and the file that shows it.
-ELSEWHERE = {
-    "test_bath.py": ["dataset.bath_signals"],
-    "test_cleaning.py": [
-        "dataset.skip_bad_files",
-        "dataset.copy_limit_gb",
-        "cleaning.over_limit",
-        "cleaning.resampler",
-        "cleaning.channels",
-        "cleaning.bad_channel_tests",
-    ],
-    "sources/test_formats.py": ["dataset.cnt_format"],
-    "sources/test_labels_from_files.py": [
-        *("dataset.participants", "dataset.participant_labels", "events.columns"),
-    ],
-    "sources/test_event_sources.py": ["events.until_next"],
-    "test_bad_channels.py": ["cleaning.fast_pyprep"],
-    "test_other_caps.py": ["cleaning.interpolate_lacking"],
-    "test_promotion.py": ["registry.name"],
-    "test_design.py": ["split.levels"],
-    "test_other_datasets.py": ["dataset.moabb_options"],
-    "test_config.py": ["dataset.path"],
-    "test_report.py": [
-        *(
-            "dataset.name",
-            "dataset.credit",
-            "dataset.simulation",
-            "report.projections",
-            "report.max_points",
-        ),
-        *(
-            "evaluation.latent_classifier",
-            "evaluation.region_table",
-            "evaluation.feature_analyses",
-            "evaluation.manifolds",
-        ),
-    ],
-    "test_analyses.py": [
-        *(
-            f"evaluation.latent_classifier.{key}"
-            for key in ("filters", "loss", "folds", "training")
-        ),
-        *("evaluation.region_table.fine_tuning_steps", "evaluation.region_table.max_single_trials"),
-    ],
-    "test_epochs.py": [
-        f"events.rules[].{key}"
-        for key in ("name", "regex", "where", "labels", "length_s", "same_trial", "tile")
-    ],
-    "test_evaluation.py": ["models.adapt_by"],
-    "test_models.py": ["models.fast_layers", "models.bins"],
-    "test_concord.py": ["models.shared_weight"],
-    "test_training.py": ["training.device"],
-    "test_sweep.py": [
-        *(
-            f"sweep.{key}"
-            for key in (
-                "trials",
-                "objective",
-                "sampler",
-                "max_epochs",
-                "startup_trials",
-                "start_with",
-                "storage",
-                "seed",
-                "space",
-            )
-        ),
-        *(f"sweep.space.<name>.{key}" for key in ("choices", "low", "high", "log", "models")),
-    ],
-    "test_servers.py": ["training.devices", "compute.workers", "compute.scheduler"],
-}
 
 
 def test_the_manual_describes_every_parameter():
@@ -158,19 +108,27 @@ def test_the_manual_describes_every_parameter():
     assert "| None |" not in DOCS["render"]()
 
 
-def test_no_parameter_is_left_untried():
-    every = {
-        f"{name}.{key}"
-        for name, section in DOCS["sections"]().items()
-        for key in section.model_fields
+def tried_elsewhere():
+    """The names in `tries` marks, each of which conftest.py holds to its word."""
+    trees = (ast.parse(file.read_bytes()) for file in Path(__file__).parents[1].rglob("test_*.py"))
+    return {
+        argument.value
+        for tree in trees
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call) and getattr(node.func, "attr", None) == "tries"
+        for argument in node.args
     }
-    every |= {f"models.{key}" for settings in MODELS.values() for key in settings.model_fields}
+
+
+def test_no_parameter_is_left_untried():
     tried = {f"{name}.{key}" for name, changes in CHANGES.items() for key in changes}
-    for file, names in ELSEWHERE.items():
-        source = (Path(__file__).parent / file).read_text(encoding="utf-8")
-        assert [name for name in names if name.rpartition(".")[2] not in source] == []
-        tried |= set(names)
-    assert tried == every
+    assert tried | tried_elsewhere() == set(every_parameter())
+
+
+def test_ignoring_a_parameter_leaves_the_others(monkeypatch):
+    ignore("training.seed", monkeypatch)
+    training = Training(seed=3, batch_size=5)
+    assert (training.seed, training.batch_size, Evaluation(seed=3).seed) == (0, 5, 3)
 
 
 def without_effect(outcome, changes):
@@ -212,7 +170,21 @@ def test_dataset(tmp_path):
             for r in found
         ]
 
-    assert without_effect(outcome, CHANGES["dataset"]) == []
+    assert without_effect(outcome, CHANGES["dataset"]) == ["name", "credit"]  # as below
+
+
+def test_name_and_credit_reach_the_results(tmp_path):
+    words = {key: CHANGES["dataset"][key] for key in ("name", "credit")}
+    store = simulated_store(tmp_path, {"dataset": words}, subjects=1, second_sessions=0, channels=4)
+    bundles, settings = {"m": trained(store, max_epochs=0)}, Evaluation(**QUICK_EXAM)
+    (data,) = summarise(evaluate(bundles, store, settings), bundles, store, settings)["data"]
+    assert (data["dataset"], data["credit"]) == ("mine", "Us.")
+
+
+@pytest.mark.tries("dataset.simulation")
+def test_the_simulation_is_the_studys_own(tmp_path):
+    run_stages(study := make_study(tmp_path / "study", SMALLEST), "ingest")
+    assert len(list(study.raw.rglob("*.fif"))) == 2
 
 
 def test_cleaning():
@@ -238,9 +210,10 @@ def test_preparation(tmp_path, section):
 
     def outcome(change):
         sections = {"events": {"rules": rules}, "epochs": {"length_s": 3, "window_s": 1}}
-        return store_of(
+        store = store_of(
             tmp_path, recordings, **sections | {section: sections.get(section, {}) | change}
-        ).data_hash
+        )
+        return store.data_hash, [level.name for level in store.design.levels.values()]
 
     assert without_effect(outcome, CHANGES[section]) == []
 
@@ -270,9 +243,7 @@ def test_evaluation(store):
     bundles = {"model": trained(store, learning_rate=0.01)}
 
     def outcome(change):
-        settings = Evaluation(
-            **{"folds": 2, "permutations": 19, "alpha": 0.05, "masking": "none"} | change
-        )
+        settings = Evaluation(**QUICK_EXAM | change)
         findings = evaluate(bundles, store, settings)
         verdicts = summarise(findings, bundles, store, settings)["leaderboard"][0]["verdicts"]
         return verdicts, [table.to_csv() for table in findings.tables().values()]
@@ -280,9 +251,33 @@ def test_evaluation(store):
     assert without_effect(outcome, CHANGES["evaluation"]) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "model", ["b-transformer", "a-lstm", "veegnet1", "semantic-dbn", "stnet", "concord"]
+    ("key", "base"), [("latent_classifier", CLASSIFIER), ("region_table", REGIONS)]
 )
+def test_the_papers_analyses(tmp_path, key, base):
+    store = simulated_store(tmp_path, {"epochs": {"max_length_s": 0.25}}, channels=4)
+    bundle, target = trained(store, max_epochs=0), question(store, "concept", Evaluation())
+
+    def outcome(change):
+        settings = Evaluation(**{key: base | change})
+        tables = [
+            *model_analyses(bundle, None, store, target, settings),
+            *study_analyses([bundle], store, target, settings),
+        ]
+        return [table.to_csv() for _, table in tables]
+
+    assert without_effect(outcome, CHANGES[f"evaluation.{key}"]) == []
+
+
+VARIED = ["b-transformer", "a-lstm", "veegnet1", "semantic-dbn", "stnet", "concord", "concord-net"]
+
+
+def test_every_model_setting_is_one_of_a_model_that_is_varied():
+    assert set(CHANGES["models"]) <= {key for name in VARIED for key in MODELS[name].model_fields}
+
+
+@pytest.mark.parametrize("model", VARIED)
 def test_model_settings(model):
     x, y = two_classes(30)
 

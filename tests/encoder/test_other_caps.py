@@ -66,6 +66,7 @@ def test_one_name_at_two_sites_is_two_channels():
     assert np.std(made - smooth(sites.values())) < 0.03 * np.std(made)
 
 
+@pytest.mark.tries("cleaning.interpolate_lacking")
 def test_a_study_keeps_a_channel_that_few_recordings_lack():
     def kept(lacking, share=0.25):
         caps = {str(n): [c for c in CAP[:19] if c not in lacking.get(n, ())] for n in range(8)}

@@ -183,6 +183,15 @@ def test_a_batch_holds_the_averages_of_its_pairs():
     assert not np.array_equal(next(feed.batches(0))[1], next(feed.batches(1))[1])
 
 
+@pytest.mark.tries(
+    "events.rules[].name",
+    "events.rules[].regex",
+    "events.rules[].where",
+    "events.rules[].labels",
+    "events.rules[].length_s",
+    "events.rules[].same_trial",
+    "events.rules[].tile",
+)
 def test_every_part_of_a_rule():
     raw = writers.pulsed(seconds=30)
     raw.set_annotations(

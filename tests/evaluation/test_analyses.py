@@ -9,6 +9,7 @@ from studies import simulated_store
 
 from eeglatent.config.learning import Evaluation, LatentClassifier, RegionTable, Training
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.evaluation.analyses.by_subject import reconstruction_by_subject
 from eeglatent.evaluation.analyses.features import prune, subject_vectors
 from eeglatent.evaluation.analyses.latent_classifier import classify_latent_maps
 from eeglatent.evaluation.analyses.manifolds import signal_manifolds
@@ -67,16 +68,31 @@ def test_the_latent_map_classifier_learns_an_effect_and_not_shuffled_labels(stor
     }
     classifier = LatentClassifier(filters=4, folds=2, training=short)
     true, shuffled = (
-        table(
-            "latent_classifier",
-            classify_latent_maps(
-                bundle, store, Label(list("abc"), y[None], "trial"), classifier, 0
-            ),
+        list(
+            classify_latent_maps(bundle, store, Label(list("abc"), y[None], "trial"), classifier, 0)
         )
         for y in labellings
     )
-    assert true.auc.min() > 0.8
-    assert (shuffled.auc - 0.5).abs().max() < 0.12
+    pooled, each = table("latent_classifier", true), table("latent_classifier_subjects", true)
+    assert pooled.auc.min() > 0.8
+    assert (table("latent_classifier", shuffled).auc - 0.5).abs().max() < 0.12
+    assert each.subject.tolist() == ["1", "2"] * 2
+    sums = each.assign(right=each.accuracy * each.n_epochs).groupby("protocol", sort=False).sum()
+    np.testing.assert_allclose(sums.right / sums.n_epochs, pooled.accuracy)
+
+
+def test_each_subjects_error_has_its_mean_and_deviation_in_training_and_test(store):
+    settings, training = architecture("a-cae", SMALL["a-cae"]), Training(max_epochs=0)
+    bundle = fit_bundle("a-cae", settings, training, TrainingData.of(store, settings, training))
+    x = bundle.scaler(store.signals)
+    errors = np.mean((bundle.run(bundle.network.reconstruct, [x]) - x) ** 2, axis=(1, 2))
+    expected = (
+        pd.Series(errors).groupby([store.table.part, store.table.subject]).agg(["mean", "std"])
+    )
+    found = table("subject_reconstruction", reconstruction_by_subject(bundle, store))
+    found = found[found.band == "all"]
+    np.testing.assert_allclose(found[["mse", "sd"]], expected.loc["test"], rtol=1e-4)
+    np.testing.assert_allclose(found[["train_mse", "train_sd"]], expected.loc["train"], rtol=1e-4)
 
 
 @pytest.mark.slow

@@ -275,6 +275,7 @@ def test_a_score_says_whether_the_encoder_saw_its_subject(tmp_path):
     assert (saw["test"], saw["pooled"]) == ("no", "some")
 
 
+@pytest.mark.tries("models.adapt_by")
 def test_adapting_by_subject_keeps_what_differs_between_recordings(store):
     second_day = (store.table.session == "2").to_numpy()
     signals = np.array(store.signals)

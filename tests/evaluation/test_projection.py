@@ -1,12 +1,15 @@
-"""UMAP in numpy, against umap-learn."""
+"""UMAP and t-SNE in numpy, against umap-learn and scikit-learn."""
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import squareform
 from sklearn.datasets import load_digits
-from sklearn.manifold import trustworthiness
+from sklearn.manifold import TSNE, trustworthiness
+from sklearn.manifold._t_sne import _joint_probabilities
 from sklearn.metrics import pairwise_distances, silhouette_score
 
 from eeglatent.evaluation.projection import project
+from eeglatent.evaluation.tsne_layout import affinities
 from eeglatent.evaluation.umap_layout import fuzzy_graph
 
 
@@ -24,12 +27,23 @@ def test_graph_and_map_are_as_good_as_umap_learns():
 
 
 @pytest.mark.parametrize(("count", "copies", "dimensions"), [(40, 1, 2), (4, 1, 10), (5, 20, 2)])
-def test_groups_that_nothing_connects_stay_apart(count, copies, dimensions):
+@pytest.mark.parametrize("method", ["umap", "tsne"])
+def test_groups_that_nothing_connects_stay_apart(method, count, copies, dimensions):
+    dimensions = dimensions if method == "umap" else 2
     y = np.repeat(np.arange(3), count)
     z = np.random.default_rng(0).normal(size=(len(y), 12)) + 50 * y[:, None]
     z, y = np.repeat(z, copies, axis=0), np.repeat(y, copies)
-    points = project(z, "umap", dimensions)
+    points = project(z, method, dimensions)
     assert points.shape == (len(z), dimensions)
-    np.testing.assert_array_equal(points, project(z, "umap", dimensions))
+    np.testing.assert_array_equal(points, project(z, method, dimensions))
     distances = pairwise_distances(points) + np.diag(np.full(len(z), np.inf))
     assert np.mean(y[distances.argmin(axis=1)] == y) > 0.9
+
+
+@pytest.mark.parametrize("scale", [1e-6, 1e3])
+def test_affinities_and_map_are_as_good_as_scikit_learns_tsne(scale):
+    z = load_digits().data[:200]
+    expected = squareform(_joint_probabilities(pairwise_distances(z, squared=True), 30, 0))
+    np.testing.assert_allclose(affinities(scale * z, 30), expected, atol=2e-6)
+    theirs = TSNE(max_iter=500, random_state=0).fit_transform(z)
+    assert trustworthiness(z, project(scale * z, "tsne")) > trustworthiness(z, theirs) - 0.005

@@ -102,6 +102,7 @@ def test_flat_or_tiny_input_gives_finite_embeddings(x):
     assert np.isfinite(Encoder("concord").fit_transform(x, groups=np.zeros(len(x)))).all()
 
 
+@pytest.mark.tries("models.shared_weight")
 def test_the_axis_that_waveform_and_band_power_share_leads_the_embedding():
     """The class tilts one channel's slow wave and another's rhythm. Louder waves mean nothing."""
     rng, y = np.random.default_rng(0), np.arange(400) % 2

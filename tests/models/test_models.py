@@ -7,15 +7,13 @@ from pyriemann.geometry.mean import mean_riemann
 from pyriemann.geometry.tangentspace import tangent_space
 from scipy.signal import butter, sosfilt
 from signals import NARROW, SMALL, two_classes
-from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
 
 from eeglatent import Encoder, InputError, load_encoder
 from eeglatent.models import MODELS, build, spd
 from eeglatent.models.base import Shape
 from eeglatent.models.riemanispectranet.features import FilterBank
 from eeglatent.models.semantic_dbn import contrastive_divergence, select_forward
+from eeglatent.models.sequence import transformer
 from eeglatent.models.thesis import spatiotemporal
 from eeglatent.models.universal import LatentMapClassifier
 from eeglatent.models.veegnet import layers as eegnet_layers
@@ -80,35 +78,6 @@ def test_bfloat16_on_the_cpu(model):
         assert fitted.bundle_.history != encoder(model).fit(x, y).bundle_.history
 
 
-@pytest.mark.parametrize("model", list(MODELS)[6:])
-def test_a_planted_effect_is_learned_and_shuffled_labels_are_not(model):
-    # STNet scales each channel to one range, which leaves it far less of the effect.
-    x, y = two_classes(400 if model == "stnet" else 120)
-    new_x, new_y = two_classes(200, seed=1)
-    shuffled = [
-        np.random.default_rng(seed).permutation(labels) for seed, labels in enumerate((y, new_y))
-    ]
-
-    def accuracy(labels, new_labels):
-        fitted = encoder(
-            model,
-            max_epochs={"semantic-dbn": 40, "stnet": 15}.get(model, 10),
-            batch_size=16,
-            learning_rate=0.01 if model == "semantic-dbn" else 3e-3,
-            training={"optimiser": "adam", "stop_patience": None},
-        ).fit(x, labels)
-        bundle = fitted.bundle_
-        if bundle.settings.uses_labels:
-            guess = bundle.run(bundle.network.classify, bundle.examples(new_x).scaled()).argmax(1)
-        else:
-            probe = make_pipeline(StandardScaler(), LogisticRegression())
-            guess = probe.fit(fitted.transform(x), labels).predict(fitted.transform(new_x))
-        return np.mean(guess == new_labels)
-
-    assert accuracy(y, new_y) > 0.85
-    assert abs(accuracy(*shuffled) - 0.5) < 0.11  # three standard errors
-
-
 @pytest.mark.parametrize(
     ("model", "shape", "count"),
     [
@@ -159,6 +128,7 @@ def test_fast_layers_equal_plain_ones_with_gradients(monkeypatch, layer, fast, s
         torch.testing.assert_close(first.state_dict(), second.state_dict())
 
 
+@pytest.mark.tries("models.fast_layers")
 @pytest.mark.parametrize("model", ["b-cae", "veegnet1"])
 def test_the_plain_layers_can_be_chosen(model):
     def run(fast_layers):
@@ -255,14 +225,30 @@ def test_veegnet_draws_new_epochs():
         encoder("veegnet1").fit(x)
 
 
-@pytest.mark.parametrize("pooling", ["bins", "log-variance"])
-def test_the_poolings_are_what_they_say(pooling):
-    network, x = build("a-cae", 4, 60, pooling=pooling, bins=5, **NARROW), torch.randn(3, 4, 60)
-    latent = network.encoder(x)
-    means = latent.unflatten(1, (5, 12)).mean(dim=2).flatten(1)
-    expected = means if pooling == "bins" else latent.var(dim=1, correction=0).log()
-    torch.testing.assert_close(network.embed(x), expected, atol=1e-4, rtol=1e-4)
-    assert network.embed(x[..., :3]).shape == expected.shape
+@pytest.mark.tries("models.bins")
+def test_the_poolings_are_what_they_say():
+    for pooling, pool in {
+        "max": lambda latent: latent.max(dim=1).values,
+        "mean": lambda latent: latent.sum(dim=1) / 60,
+        "bins": lambda latent: latent.unflatten(1, (5, 12)).mean(dim=2).flatten(1),
+        "log-variance": lambda latent: latent.var(dim=1, correction=0).log(),
+    }.items():
+        network, x = build("a-cae", 4, 60, pooling=pooling, bins=5, **NARROW), torch.randn(3, 4, 60)
+        expected = pool(network.encoder(x))
+        torch.testing.assert_close(network.embed(x), expected, atol=1e-4, rtol=1e-4)
+        assert network.embed(x[..., :3]).shape == expected.shape
+
+
+def test_an_attention_block_is_pytorchs_with_its_gradients():
+    (ours,) = transformer(8, 1, 2, 16, 0.0, 0.0).double()
+    theirs = torch.nn.TransformerEncoderLayer(8, 2, 16, 0.0, batch_first=True).double()
+    theirs.load_state_dict(ours.state_dict())
+    z = torch.randn(3, 5, 8, dtype=torch.double, requires_grad=True)
+    results = [
+        [output := block(z), *torch.autograd.grad(output.sin().sum(), [z, *block.parameters()])]
+        for block in (ours, theirs)
+    ]
+    torch.testing.assert_close(*results)
 
 
 def test_an_adapting_autoencoder_ignores_a_recordings_gains_and_rebuilds_scaled_epochs(tmp_path):

@@ -13,7 +13,8 @@ from eeglatent.config.learning import Sweep
 from eeglatent.config.presets import read_recipe
 from eeglatent.config.study import Study
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.search import space, studies, trials
+from eeglatent.epochs.store import EpochStore
+from eeglatent.search import space, studies, sweeping, trials
 from eeglatent.stages import sweep as stage
 from eeglatent.stages import train
 from eeglatent.tracking.location import Location
@@ -54,6 +55,7 @@ def test_the_universal_ablation_is_a_ready_grid():
     assert [(p["layers"], p["heads"]) for p in points] == [(2, 8), (2, 4), (1, 8), (1, 4)]
 
 
+@pytest.mark.tries("sweep.trials", "sweep.max_epochs", "sweep.startup_trials")
 def test_trials_are_child_runs_and_the_best_is_trained_in_full(study):
     study = edit(
         study,
@@ -71,6 +73,11 @@ def test_trials_are_child_runs_and_the_best_is_trained_in_full(study):
     children = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent]
     assert len(children) == 8
     assert all("curves/validation_loss" in child.data.metrics for child in children)
+    found = optuna.load_study(study_name=None, storage=f"sqlite:///{study.root / 'optuna.db'}")
+    assert max(len(trial.intermediate_values) for trial in found.trials) == 3
+    assert "pruned" in set(table.state[2:5])
+    data_hash = EpochStore.open(study.epochs).data_hash
+    assert {run.inputs.dataset_inputs[0].dataset.digest for run in runs} == {data_hash}
     logged = {artefact.path for artefact in tracker.client.list_artifacts(parent, "sweep")}
     assert {"sweep/history.png", "sweep/importance.png"} <= logged
 
@@ -98,6 +105,7 @@ def test_a_trial_that_raises_or_gives_nan_fails_alone(study, monkeypatch):
     assert [t.user_attrs["error"][:10] for t in found.trials[:2]] == ["OutOfMemor", "Arithmetic"]
 
 
+@pytest.mark.tries("sweep.start_with", "sweep.space")
 def test_the_models_to_start_with_come_first(study):
     changes = {"start_with": ["concord"], "space": {"model": {"choices": ["a-cae", "concord"]}}}
     assert stage.search(edit(study, {"sweep": changes}), 1)[0].trials[0].params == {
@@ -138,6 +146,7 @@ def test_a_changed_space_or_data_starts_a_new_study(study):
     assert (len({first, second, third.study_name}), len(third.trials)) == (3, 1)
 
 
+@pytest.mark.tries("sweep.storage", "sweep.objective")
 def test_any_storage_url_and_an_objective_without_labels(study, tmp_path):
     url = f"sqlite:///{tmp_path / 'elsewhere.db'}"
     stage.search(edit(study, {"sweep": {"storage": url, "objective": "consistency"}}), 1)
@@ -172,6 +181,13 @@ def test_workers_that_open_a_new_study_at_once_share_it(study):
     assert [trial.state for trial in opened[0].trials] == [TrialState.WAITING]
 
 
+@pytest.mark.tries(
+    "sweep.space.<name>.choices",
+    "sweep.space.<name>.low",
+    "sweep.space.<name>.high",
+    "sweep.space.<name>.log",
+    "sweep.space.<name>.models",
+)
 def test_ranges_and_model_wildcards():
     dimensions = {
         "model": {"choices": ["a-cae", "b-cae"]},
@@ -187,6 +203,7 @@ def test_ranges_and_model_wildcards():
     assert drawn.learning_rate.median() < 0.05
 
 
+@pytest.mark.tries("sweep.seed", "sweep.sampler")
 def test_the_seed_decides_the_draws_and_a_grid_runs_each_point_once(study):
     def second_draw(seed):
         (study.root / "optuna.db").unlink(missing_ok=True)
@@ -201,3 +218,16 @@ def test_the_seed_decides_the_draws_and_a_grid_runs_each_point_once(study):
     dimensions = {"model": {"choices": ["concord"]}, "ridge": {"choices": [1, 2]}}
     found, _ = stage.search(edit(study, {"sweep": {"sampler": "grid", "space": dimensions}}), 5)
     assert [trial.params["ridge"] for trial in found.trials] == [1, 2]
+
+
+@pytest.mark.tries("compute.workers")
+def test_trials_are_shared_among_as_many_workers_as_were_asked_for(study, monkeypatch):
+    asked = []
+
+    def here(function, jobs, workers, scheduler):
+        asked.append(workers)
+        return [function(job) is None for job in jobs]
+
+    monkeypatch.setattr(sweeping, "run_apart", here)
+    stage.search(edit(study, {"compute": {"workers": 3}}), 1)
+    assert asked == [3]

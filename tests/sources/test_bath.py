@@ -80,6 +80,7 @@ def test_epochs_carry_the_design_and_flat_ones_are_dropped(tree, tmp_path):
     assert store.recordings[MISNAMED]["dropped"]["flat"] >= 5
 
 
+@pytest.mark.tries("dataset.bath_signals")
 def test_the_authors_preprocessed_files_give_the_same_events(tree):
     root, _ = tree
     write_session(root, "sub-013/ses-01", MISNAMED, seconds=40, seed=0)

@@ -85,6 +85,7 @@ def test_few_events_are_trials_where_a_file_is_one_trial(tmp_path):
     assert outlook(tmp_path).table.event.tolist() == ["a", "b", "a", "b"]
 
 
+@pytest.mark.tries("events.until_next")
 def test_markers_that_start_blocks_can_last_until_the_next(tmp_path):
     annotated(tmp_path / "a_raw.fif", [(2, "open"), (22, "closed")])
     found = outlook(tmp_path, settings=["events.until_next=true"])

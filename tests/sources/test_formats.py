@@ -139,6 +139,7 @@ def test_brainvision_files_that_were_renamed_together(tmp_path):
     assert_pulses_start_the_epochs(tmp_path, recording)
 
 
+@pytest.mark.tries("dataset.cnt_format")
 def test_a_cnt_file_whose_header_does_not_tell_the_sample_width(tmp_path):
     writers.write_cnt(path := tmp_path / "a.cnt")
     content = bytearray(path.read_bytes())

@@ -132,6 +132,7 @@ def clinic(tmp_path):
     return tmp_path / "data"
 
 
+@pytest.mark.tries("dataset.participants", "dataset.participant_labels")
 def test_a_table_of_participants_gives_labels(clinic, tmp_path, cli):
     status, output, _ = cli("init", tmp_path / "study", "--data", clinic)
     assert (status, "people.csv has no row for the subject(s) 06" in output) == (0, True)
@@ -203,6 +204,7 @@ def test_bids_is_read_once_and_by_a_column_that_tells(bids, cli, dataset):
     assert "1 row(s) of its events file have no onset." in found["recordings"][0]["notes"]
 
 
+@pytest.mark.tries("events.columns")
 def test_any_column_of_the_events_can_be_the_target(bids, tmp_path, cli):
     assert cli("init", tmp_path / "study", "--data", bids, "--target", "Colour")[0] == 0
     study = Study(tmp_path / "study")

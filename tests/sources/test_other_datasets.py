@@ -59,6 +59,7 @@ def test_mindbigdata_leaves_the_pixels_out(tmp_path, layout):
     np.testing.assert_allclose(store.signals, eeg * 1e-6, rtol=1e-5)
 
 
+@pytest.mark.tries("dataset.moabb_options")
 def test_moabb(tmp_path):
     options = {
         "n_subjects": 3,

@@ -60,6 +60,8 @@ def test_a_run_holds_parameters_curves_scores_and_embeddings(original):
     commit = shell(original.root, "git", "rev-parse", "HEAD").strip()
     assert (run.info.status, run.data.tags["git_commit"]) == ("FINISHED", commit)
     assert (run.data.params["width"], run.data.params["data_hash"]) == ("4", store.data_hash)
+    (given,) = run.inputs.dataset_inputs
+    assert (given.dataset.name, given.dataset.digest) == ("simulated", store.data_hash)
     for curve in ("train_loss", "validation_loss", "learning_rate"):
         points = client.get_metric_history(run.info.run_id, f"curves/{curve}")
         assert [point.step for point in points] == [1, 2]
@@ -213,6 +215,43 @@ def test_a_version_that_gives_other_numbers_is_not_promoted(study, monkeypatch):
     with pytest.raises(InputError, match="not the expected ones"):
         open_registry(study.root).promote_by_hand("1")
     assert champion(study).number == 2
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
+def test_the_check_in_a_spare_fork_refuses_other_numbers_too(original, tmp_path):
+    study = Study(shutil.copytree(original.root, tmp_path / "a copy"))
+    Location.of(study.root).repair_paths()
+    (expected,) = Location.of(study.root).artefacts.rglob("expected.npz")
+    with np.load(expected) as stored:
+        x, z = stored["x"], stored["z"]
+    program = f"""
+import numpy as np, mlflow.pyfunc
+from eeglatent import InputError, Encoder
+from eeglatent.parallel import spare_worker
+from eeglatent.tracking import verification
+from eeglatent.tracking.location import Location
+from pathlib import Path
+verification._in_new_process = None
+for file in ("right.npz", "wrong.npz"):
+    Path(file).replace({str(expected)!r})
+    with spare_worker():
+        try:
+            print(verification.verify(Location.of(Path.cwd()), 1))
+        except InputError as error:
+            print(error)
+"""
+    np.savez(study.root / "right.npz", x=x, z=z)
+    np.savez(study.root / "wrong.npz", x=x, z=z + 1)
+    passed, failed = shell(study.root, sys.executable, "-c", program).splitlines()[-2:]
+    assert (passed, "not the expected ones" in failed) == ("None", True)
+
+
+@pytest.mark.tries("registry.name")
+def test_a_study_registers_its_models_under_its_own_name(study):
+    run_stages(study := edit(study, {"registry": {"name": "sleep"}}), "promote")
+    client = MlflowClient(Location.of(study.root).uri)
+    assert client.get_model_version_by_alias("sleep", "champion").tags["name"] == "a-cae"
 
 
 @pytest.mark.parametrize(

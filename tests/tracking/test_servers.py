@@ -18,6 +18,7 @@ from studies import background, edit, fetch, free_port, make_study, run_stages, 
 from eeglatent import InputError, load_encoder
 from eeglatent.config.study import Study
 from eeglatent.encoder.bundle import Bundle
+from eeglatent.epochs.store import EpochStore
 from eeglatent.stages.sweep import search
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.runs import Tracker
@@ -99,12 +100,13 @@ def test_mlflows_ui_shows_runs_curves_figures_and_the_champion(study, capsys):
         page.set_default_timeout(90_000)
         page.goto(link)
         run = page.get_by_role("link", name=re.compile(r"a-cae \w{6} simulated")).first
+        page.get_by_text(EpochStore.open(study.epochs).data_hash).first.wait_for()  # its dataset
         run_page = link.partition("#")[0] + run.get_attribute("href").partition("?")[0]
         page.goto(f"{run_page}/model-metrics")
         page.get_by_text("validation_loss").first.wait_for()  # only charts in view are drawn
         page.goto(f"{run_page}/artifacts/figures/loss.png")
         page.get_by_text("embeddings", exact=True).wait_for()
-        page.wait_for_function("[...document.images].some(image => image.naturalWidth == 550)")
+        page.wait_for_function("[...document.images].some(image => image.naturalWidth == 572)")
         page.goto(link.partition("#")[0] + "#/models/eeg-encoder/versions/1")
         assert "champion" in page.get_by_text(re.compile(r"@\s*champion")).first.inner_text()
 
@@ -176,6 +178,7 @@ def test_a_cluster_cleans_and_sweeps_and_survives_a_killed_worker(study):
     assert not open_runs(study)
 
 
+@pytest.mark.tries("compute.scheduler")
 def test_a_scheduler_that_is_no_address_is_named(study):
     with pytest.raises(InputError, match=r"compute\.scheduler"):
         search(edit(study, {"compute": {"scheduler": "nonsense://"}}), 1)

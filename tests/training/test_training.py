@@ -113,7 +113,6 @@ def test_a_resumed_run_equals_a_whole_one(store, tmp_path):
         ({"learning_rate": 1e30}, "diverged"),
         ({"pair_within": ["subjct"]}, "Did you mean 'subject'"),
         ({"precision": "16-mixed", "device": "cpu"}, "needs a GPU"),
-        ({"devices": 9, "device": "cpu"}, "Lower it"),
     ],
 )
 def test_impossible_training_is_named(store, changes, message):
@@ -228,3 +227,12 @@ def test_a_terminated_fit_does_not_exit_as_a_success(store):
     with pytest.raises(SystemExit) as stop:
         fit(store, observer=lambda _: signal.raise_signal(signal.SIGTERM))
     assert stop.value.code == 143
+
+
+@pytest.mark.tries("training.device", "training.devices")
+def test_hardware_that_is_not_there_is_refused(store, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    with pytest.raises(InputError, match="cuda"):
+        fit(store, device="cuda")
+    with pytest.raises(InputError, match="Lower it"):
+        fit(store, devices=9, device="cpu")

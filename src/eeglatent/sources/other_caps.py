@@ -1,5 +1,6 @@
 """Channels that a recording lacks, from those that it has, by spherical splines."""
 
+import functools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -74,6 +75,12 @@ def positions_in(info: mne.Info) -> dict[str, Sequence[float]]:
 
 
 def positions_by_name(names: Sequence[str], montage: str | None = None) -> Positions:
+    return _positions_by_name(tuple(names), montage)
+
+
+@functools.lru_cache(maxsize=64)
+def _positions_by_name(names: tuple[str, ...], montage: str | None) -> Positions:
+    """Every recording of a study asks for the same ones."""
     info = mne.create_info(spellings_together(names), 100, "eeg")
     place(info, montage)
     known = positions_in(info)

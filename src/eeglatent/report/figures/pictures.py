@@ -1,6 +1,7 @@
 """A figure with its caption, and how many of them the page can hold."""
 
 import base64
+import html
 from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
@@ -14,9 +15,9 @@ class Picture(NamedTuple):
 def inlined(pictures: Iterable[Picture], room: int) -> dict[Path, str]:
     """The pictures in Base64, in their order, until they would take more bytes than `room`."""
     texts = {}
-    for path, _ in pictures:
+    for path, caption in pictures:
         text = base64.b64encode(path.read_bytes()).decode()
-        if (room := room - len(text)) < 0:
+        if (room := room - len(text) - len(html.escape(caption).encode())) < 0:
             break
         texts[path] = text
     return texts

@@ -1,0 +1,101 @@
+"""The prose and the first table say what was done and found, and nothing else."""
+
+import dataclasses
+
+import mne
+import numpy as np
+import pytest
+from signals import SMALL
+from studies import as_recording, head, simulated_store, store_of
+
+from eeglatent.config.data import Simulation
+from eeglatent.config.learning import Evaluation, Training
+from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.evaluation import cautions
+from eeglatent.evaluation.evaluating import evaluate
+from eeglatent.evaluation.headlines import Headlines
+from eeglatent.evaluation.leaderboard import summarise
+from eeglatent.evaluation.results import Results
+from eeglatent.models import MODELS, architecture
+from eeglatent.report.citations import cited_in, kind_of
+from eeglatent.report.figures.scores import by_subject
+from eeglatent.report.methods import methods
+from eeglatent.sources.datasets.simulation import simulate
+
+
+def results_of(store, folder, model="a-cae"):
+    settings, training = (
+        architecture(model, SMALL[model]),
+        Training(max_epochs=2, steps_per_epoch=1),
+    )
+    data = TrainingData.of(store, settings, training)
+    bundles = {model: fit_bundle(model, settings, training, data)}
+    exam = Evaluation(folds=3, permutations=99, masking="none")
+    findings = evaluate(bundles, store, exam)
+    return Results(folder, summarise(findings, bundles, store, exam), findings.tables())
+
+
+def test_only_steps_that_were_done_are_named_with_their_counts(tmp_path):
+    settings = Simulation(trials=9, sfreq=128, bad_channels=2)
+    recordings = [
+        as_recording(simulate(settings, head(20, 128), n, 1).raw, str(n), subject=str(n))
+        for n in (1, 2)
+    ]
+    recordings[1] = as_recording(recordings[1].raw.crop(0, 25), "short", subject="2")
+    cleaning = {"notch_hz": 70, "highpass_hz": 1, "reference": "robust", "ica": True}
+    store = store_of(tmp_path, recordings, cleaning=cleaning, epochs={"start_s": -0.2})
+    text = methods(results_of(store, tmp_path), store, 0, has_patterns=False)
+    mended = [name for record in store.recordings.values() for name in record["bad_channels"]]
+    assert len(mended) >= 4
+    for words in (
+        "20 channels, in 2 recordings of 2 subjects",
+        "went through a zero-phase FIR filter passing 1-64 Hz.",
+        f"In 2 recordings, {len(mended)} bad channels in all were interpolated",
+        "FastICA (Hyvärinen 1999) in 1 of 2 recordings found 1 component",
+        f"into {len(store.table)} epochs of 2 s, starting 0.2 s before each event",
+        "trained without labels for 2 training epochs (Adam, learning rate 0.0005, batches of 64)",
+        f"MNE-Python {mne.__version__}",
+    ):
+        assert words in text, text
+    assert [word for word in ("notch", "Optuna", "Haufe", "whitened") if word in text] == []
+    authors = {work.split()[0] for work in cited_in(text)}
+    assert {"Bigdely-Shamlo", "Di", "Gramfort", "Hyvärinen", "Perrin"} <= authors
+    assert not authors & {"Akiba", "Haufe", "He"}
+
+
+def test_every_model_is_described():
+    assert [model for model in MODELS if kind_of(model) == "an encoder"] == []
+
+
+def test_a_subject_who_carries_the_mean_is_seen(tmp_path):
+    store = simulated_store(tmp_path, concept_effect=30, second_sessions=0, trials=45)
+    signals, is_deaf = np.array(store.signals), (store.table.subject == "3").to_numpy()
+    signals[is_deaf] = np.random.default_rng(0).permutation(signals[is_deaf])
+    results = results_of(
+        dataclasses.replace(store, signals=signals), tmp_path, "classical-spectrum"
+    )
+    own = results.tables["subject_scores"].query("kind == 'encoder'").set_index("subject").accuracy
+    assert own[["1", "2"]].min() > 0.9
+    assert own["3"] == pytest.approx(1 / 3, abs=0.15)
+    assert own.mean() == pytest.approx(results.leaderboard[0]["score"], abs=0.02)
+    (picture,) = by_subject(tmp_path, results)
+    assert f"{own.sort_values()[:2].mean():.2f} without the best 1" in picture.caption
+
+
+def test_a_confound_is_named_once_with_its_remedy_and_survives_the_registry(tmp_path):
+    rng, recordings = np.random.default_rng(0), []
+    for subject in map(str, range(10)):
+        x = rng.normal(size=(2, 40 * 128)) * np.linspace(1e-5, 4e-5, 40 * 128)
+        raw = mne.io.RawArray(x, mne.create_info(["C3", "C4"], 128, "eeg"))
+        raw.set_annotations(mne.Annotations(np.arange(40), 0, ["rest"] * 20 + ["task"] * 20))
+        recordings.append(as_recording(raw, subject, subject=subject))
+    results = results_of(
+        store_of(tmp_path, recordings, epochs={"length_s": 1}), tmp_path, "classical-tangent"
+    )
+    headlines = results.headlines(results.leaderboard[0])
+    (row,) = headlines.rows
+    assert row.held_out == "subjects, in 3 folds"
+    assert [words for words, remedy in row.cautions if remedy == cautions.TIME] == [
+        "'rest' always comes first."
+    ]
+    assert Headlines.from_json(headlines.to_json()) == headlines
