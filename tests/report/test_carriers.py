@@ -111,6 +111,7 @@ def test_an_evoked_wave_is_found_at_its_time_and_without_positions_by_channel(tm
 def test_a_blink_and_a_muscle_are_recognised_without_labels(tmp_path):
     eyes, jaw = field_under("Fp1") + field_under("Fp2"), field_under("T7")
     kinds = {
+        "": lambda rng: 3 * rng.normal(size=(len(NAMES), len(TIMES))),  # louder everywhere
         "blinks": lambda rng: 8 * eyes * np.exp(-(((TIMES - 2 * rng.random()) / 0.1) ** 2)),
         "muscle": lambda rng: 2 * jaw * np.diff(rng.normal(size=len(TIMES) + 1)),
         None: rhythm(field_under("C3")),

@@ -50,7 +50,7 @@ def test_only_steps_that_were_done_are_named_with_their_counts(tmp_path):
     for words in (
         "20 channels, in 2 recordings of 2 subjects",
         "went through a zero-phase FIR filter passing 1-64 Hz.",
-        f"In 2 recordings, {len(mended)} bad channels in all were interpolated",
+        f"In 2 recordings, {len(mended)} bad channels were interpolated",
         "FastICA (Hyvärinen 1999) in 1 of 2 recordings found 1 component",
         f"into {len(store.table)} epochs of 2 s, starting 0.2 s before each event",
         "trained without labels for 2 training epochs (Adam, learning rate 0.0005, batches of 64)",
@@ -96,6 +96,6 @@ def test_a_confound_is_named_once_with_its_remedy_and_survives_the_registry(tmp_
     (row,) = headlines.rows
     assert row.held_out == "subjects, in 3 folds"
     assert [words for words, remedy in row.cautions if remedy == cautions.TIME] == [
-        "'rest' always comes first."
+        "Time alone gives it away, since 'rest' always comes first."
     ]
     assert Headlines.from_json(headlines.to_json()) == headlines

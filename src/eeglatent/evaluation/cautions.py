@@ -8,7 +8,7 @@ class Caution(NamedTuple):
     remedy: str
 
 
-TIME = "Record the classes in a shuffled or counterbalanced order."
+TIME = "Record the classes in a shuffled order, or keep only those that were (events.rules)."
 PADDING = "Set epochs.unequal to cut."
 EYES = "Look at the scalp maps, and run again with those channels in dataset.drop_channels."
 UNEVEN = "Compare the score with that chance, or keep only recordings that hold every class."

@@ -7,7 +7,7 @@ from typing import Any
 from eeglatent.evaluation import cautions
 from eeglatent.evaluation.cautions import Caution
 
-COLUMNS = ("Label", "Status", "Score (95% interval)", "Chance", "Best classical", "Held out")
+COLUMNS = ("Label", "Status", "Score (95% CI)", "Chance", "Best classical", "Held out")
 NO_LABEL = "(no label)"
 
 
@@ -43,7 +43,7 @@ class Headlines:
             f"{words}." if words.partition(":")[0] in entry["findings"] else _sentence(words)
             for words in entry["remarks"]
         ]
-        return cls(rows, entry["beats_controls"], remarks)
+        return cls(rows, entry["beats_controls"], [*_leads(entry), *remarks])
 
     def standing(self, who: str) -> str:
         return f"{who} {'beats' if self.beats_controls else 'does not beat'} its controls."
@@ -65,10 +65,25 @@ def _sentence(words: str) -> str:
     return f"{words[:1].upper()}{words[1:]}."
 
 
+def _leads(entry: dict[str, Any]) -> list[str]:
+    """Over its controls on the target, since a higher score may still not beat them."""
+    if entry["score_name"] == "consistency" or entry["is_classical"]:
+        return []
+    label, found = next(iter(entry["findings"].items()))
+    leads = [
+        "over {} is {value:+z.2f} ({low:+z.2f} to {high:+z.2f})".format(
+            "itself untrained" if kind == "untrained" else f"the {own['features']}", **own
+        )
+        for kind, own in found["differences"].items()
+    ]
+    return [f"On {label}, its lead {', and '.join(leads)}."] * bool(leads)
+
+
 def _of_label(label: str, found: dict[str, Any]) -> Row:
-    by_remedy: dict[str, str] = {}  # the first says the most of one cause
+    by_remedy: dict[str, str] = {}  # a cause is named once, by the first words or fuller ones
     for caution in found["cautions"]:
-        by_remedy.setdefault(caution["remedy"], _sentence(caution["words"]))
+        if by_remedy.get(caution["remedy"], "") in caution["words"]:
+            by_remedy[caution["remedy"]] = caution["words"]
     classical = found["differences"].get("classical", {})
     return Row(
         label,
@@ -77,7 +92,7 @@ def _of_label(label: str, found: dict[str, Any]) -> Row:
         _number(found["chance"]),
         _named(classical.get("score"), classical.get("features")),
         found["held_out"] or "-",
-        [Caution(words, remedy) for remedy, words in by_remedy.items()],
+        [Caution(_sentence(words), remedy) for remedy, words in by_remedy.items()],
     )
 
 

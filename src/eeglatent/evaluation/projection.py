@@ -28,7 +28,9 @@ class LeadingAxes(NamedTuple):
         variances, axes = np.linalg.eigh((centred.T @ centred).astype(float))
         shares = variances[::-1][:count] / (variances.sum() or 1)
         axes = axes[:, ::-1][:, :count][:, shares > 1e-6]
-        return cls(centred @ axes, shares[shares > 1e-6])
+        scores = centred @ axes
+        # An artefact is rare and large, and so comes to lie at the high end.
+        return cls(scores * np.where((scores**3).sum(axis=0) < 0, -1, 1), shares[shares > 1e-6])
 
 
 def project(z: np.ndarray, method: str, dimensions: int = 2) -> np.ndarray | None:

@@ -115,7 +115,7 @@ def _cleaning(store: EpochStore) -> Iterator[str]:
     if some := done(steps.INTERPOLATED):
         count = sum(len(r["bad_channels"].keys() & r["positions"].keys()) for r in some)
         yield (
-            f"In {counted(len(some), 'recording')}, {counted(count, 'bad channel')} in all "
+            f"In {counted(len(some), 'recording')}, {counted(count, 'bad channel')} "
             f"{'were' if count > 1 else 'was'} interpolated by spherical splines "
             "(Perrin et al. 1989)."
         )
@@ -127,7 +127,7 @@ def _cleaning(store: EpochStore) -> Iterator[str]:
         count = sum(len(record["removed_components"]) for record in some)
         eyes = listing(store.origin["cleaning"]["eye_channels"])
         yield (
-            f"FastICA (Hyvärinen 1999){among(some)} found {counted(count, 'component')} in all "
+            f"FastICA (Hyvärinen 1999){among(some)} found {counted(count, 'component')} "
             f"that followed the eye channels ({eyes}){', which were removed' * (count > 0)}."
         )
 

@@ -118,7 +118,7 @@ def _print_verdicts(version: Version) -> None:
         _print_sentences(version)
         return
     say(headlines.standing("The champion"), None if headlines.beats_controls else "bold yellow")
-    columns = (Column(heading, overflow="fold") for heading in COLUMNS)
+    columns = (Column(name, overflow="fold", no_wrap=name in COLUMNS[1:4]) for name in COLUMNS)
     table = Table(*columns, box=None, padding=(0, 2, 0, 0), pad_edge=False)
     for row in headlines.rows:
         table.add_row(*row.cells)

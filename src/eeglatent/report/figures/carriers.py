@@ -19,9 +19,11 @@ from eeglatent.report.figures.pictures import Picture
 MAX_CLASSES = 8
 MIN_EPOCHS, MIN_SAMPLES = 6, 8
 STRETCHES = 5
+MIN_SHARE = 0.1
 THIRDS = ("lowest third of the axis", "highest third")
 #: Blinks and eye movements lie under the first, and muscles over the second.
 EYES_HZ, MUSCLE_HZ = 6, 25
+MIN_FAST = 5
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ def draw_carriers(folder: Path, store: EpochStore, axes: LeadingAxes) -> Carrier
     known = {n: at for record in store.recordings.values() for n, at in record["positions"].items()}
     artist = _Artist(folder, sample, Cap.of(store.channels, known))
     classes, names = _classes(sample)
-    thirds = [_outer_thirds(scores) for scores in axes.scores[sample.rows].T]
+    thirds = [_outer_thirds(scores, sample.units) for scores in axes.scores[sample.rows].T]
     found = contrasts(sample, [*thirds, *[classes] * (len(names) > 1)])
     return Carriers(
         list(artist.of_target(found[-1], classes, names)) if len(names) > 1 else [],
@@ -55,8 +57,12 @@ def _classes(sample: Sample) -> tuple[np.ndarray, list[str]]:
     return codes, [str(name) for name in names]
 
 
-def _outer_thirds(scores: np.ndarray) -> np.ndarray:
-    return np.array([0, -1, 1])[3 * scores.argsort().argsort() // len(scores)]
+def _outer_thirds(scores: np.ndarray, units: np.ndarray) -> np.ndarray:
+    """Without a unit's few strays at one end, which would count as much as its other epochs."""
+    thirds = pd.Series(np.array([0, -1, 1])[3 * scores.argsort().argsort() // len(scores)])
+    shares = thirds.groupby([units, thirds]).transform("size") / np.bincount(units)[units]
+    kept = thirds.where(shares >= MIN_SHARE, -1)
+    return (kept if {0, 1} <= set(kept) else thirds).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -197,9 +203,13 @@ def resemblance(power: Contrast, channels: Sequence[str]) -> str:
     """A sentence, if the pattern has the place and the spectrum of a common artefact."""
     channel, point = power.peak(1)
     hz, strengths = power.points, power.strengths[1, channel]
-    if hz[point] < EYES_HZ and channel in regions.picks(channels, regions.NEAR_EYES):
+    slow, fast = strengths[hz < EYES_HZ], strengths[hz >= MUSCLE_HZ]
+    if not len(slow) or len(fast) < MIN_FAST:
+        return ""
+    # A change of gain lifts both ends of the spectrum, and is neither.
+    is_frontal = channel in regions.picks(channels, regions.NEAR_EYES)
+    if hz[point] < EYES_HZ and is_frontal and np.median(fast) < strengths[point] / 2:
         return " Slow and frontal, it looks like blinks or eye movements."
-    fast = strengths[hz >= MUSCLE_HZ]
-    if hz[point] >= MUSCLE_HZ and len(fast) >= 5 and np.median(fast) > strengths[point] / 2:
+    if np.median(slow) < strengths[point] / 2 < np.median(fast):
         return " Fast and broad, it looks like muscle."
     return ""

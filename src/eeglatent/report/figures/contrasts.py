@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import mne
 import numpy as np
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from eeglatent.evaluation.contrasts import Contrast, interval
 from eeglatent.plotting import COLOURS, GREY, canvas, figure
@@ -114,7 +115,7 @@ def _curves(axes: Any, curves: Sequence[np.ndarray], points: np.ndarray) -> None
     axes.set(title="", ylim=(low - 0.05 * (high - low), high + 0.05 * (high - low) + 1e-9))
     for side in ("left", "bottom"):  # MNE puts them through zero
         axes.spines[side].set_position(("outward", 0))
-    axes.locator_params(axis="y", nbins=4)
+    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
 
 
 def _legend(drawing: Any, names: Sequence[str]) -> None:

@@ -82,7 +82,12 @@ def draw_subjects(path: Path, scores: pd.DataFrame, chance: float, title: str) -
         named = places if len(scores) <= MAX_NAMED else places[:0]
         axes.set_xticks(named, [f"{name!s:.10}" for name in scores.index[named]], rotation=90)
         axes.tick_params(axis="x", labelsize=7)
-        axes.set(xlabel="Subject, by score", ylabel="Balanced accuracy", ylim=(0, 1), title=title)
+        axes.set(
+            xlabel="Subjects, in the order of their scores",
+            ylabel="Score",
+            ylim=(0, 1),
+            title=title,
+        )
         axes.figure.legend(loc="outside lower center", ncols=3, columnspacing=0.8)
 
 

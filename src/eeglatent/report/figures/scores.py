@@ -37,8 +37,8 @@ def masking(folder: Path, results: Results) -> Iterator[Picture]:
         draw_masking(path := folder / name / "masking.png", rows, name)
         yield Picture(
             path,
-            f"Masking: what the probe loses of {results.data['target']} when {name} gets no band, "
-            "region or quarter of the epoch. A few points are noise.",
+            f"Masking: what the probe loses of {results.data['target']} when one band, region or "
+            f"quarter of the epoch is hidden from {name}. A few points are noise.",
         )
 
 
