@@ -121,3 +121,18 @@ def test_with_the_chosen_version_deleted_there_is_still_a_champion(registry):
     registry.promote_by_hand("1")
     registry.client.delete_model_version(NAME, "1")
     assert "no other is left" in registry.challenge([high])
+
+
+def test_a_model_without_a_score_never_wins(registry):
+    scored = register(registry, 0.3)
+    assert winner(registry, register(registry, float("nan")), scored) == 0.3
+
+
+def test_a_rollback_passes_over_a_tie_keeps_the_old_champion_and_can_be_undone(registry):
+    first, twin = register(registry, 0.7), register(registry, 0.7, bundle_id="twin")
+    registry.challenge([first, twin])
+    registry.promote_by_hand("2")
+    assert registry.resolve("previous").number == 1
+    assert [version.rejected for version in registry.versions()] == [True, False]
+    registry.promote_by_hand("previous")
+    assert [version.rejected for version in registry.versions()] == [False, True]

@@ -64,7 +64,7 @@ def print_versions(versions: list[Version]) -> None:
     if not versions:
         say("No encoder is registered yet. Run `dvc repro`.")
         return
-    table = _table(["Version", "Model", "Aliases", "Data", "Status"], FIGURES)
+    table = _table(["Version", "Model", "Aliases", "Data"], FIGURES)
     for version in versions:
         tags = version.tags
         aliases = [alias for alias in version.aliases if alias != tags["name"]]
@@ -73,13 +73,16 @@ def print_versions(versions: list[Version]) -> None:
             _title(tags["name"], tags["model"], version.uses_labels),
             "\n".join(aliases + ["passed over"] * version.rejected),
             tags["contest"][:6],
-            _status(version),
             *(_number(tags.get(key)) for key in FIGURES),
         )
     console.print(table)
     say("Scores compare only within one value of Data.")
     if any(version.tags["simulated"] == "True" for version in versions):
         say(SIMULATED)
+    say("")
+    for version in versions:
+        if CHAMPION not in version.aliases:
+            say(f"Version {version.number}: {_in_a_line(version)}")
     for version in versions:
         if CHAMPION in version.aliases:
             say(f"\nVersion {version.number} is champion ({version.tags['score_name']}).", "bold")
@@ -106,11 +109,12 @@ def _headlines(version: Version) -> Headlines | None:
     return None if text == "none" else Headlines.from_json(text)
 
 
-def _status(version: Version) -> str:
+def _in_a_line(version: Version) -> str:
     """Of what ranks it."""
     if (headlines := _headlines(version)) is None:
-        return "-"
-    return headlines.rows[-1 if version.tags["score_name"] == "consistency" else 0].status
+        return version.tags["verdict"].splitlines()[0]
+    row = headlines.rows[-1 if version.tags["score_name"] == "consistency" else 0]
+    return f"{row.label}: {row.status}, {row.score}"
 
 
 def _print_verdicts(version: Version) -> None:

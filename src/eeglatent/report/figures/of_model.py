@@ -95,4 +95,5 @@ def draw_masking(path: Path, masking: pd.DataFrame, name: str) -> None:
         axes.barh(masking.kind + ": " + masking.masked, masking.lost, color=colours)
         axes.axvline(0, color="black", linewidth=0.8)
         axes.invert_yaxis()
+        axes.locator_params(axis="x", nbins=4)
         axes.set(xlabel="Balanced accuracy lost when masked", title=name)
