@@ -27,6 +27,8 @@ STYLE = {
     "axes.spines.right": False,
     "axes.titlesize": "medium",
     "font.size": 10,
+    "figure.constrained_layout.use": False,  # whatever a user's matplotlibrc says
+    "figure.autolayout": False,
     "image.cmap": "cividis",
     "legend.frameon": False,
     "legend.fontsize": "small",
@@ -41,7 +43,7 @@ def canvas(path: Path, size: tuple[float, float] = SIZE, fitted: bool = True) ->
     `fitted` makes room for whatever labels it has, which takes as long again as drawing it.
     """
     with mpl.rc_context(STYLE), quietly("matplotlib"):
-        drawing = Figure(figsize=size, dpi=110, layout="constrained" if fitted else "none")
+        drawing = Figure(figsize=size, dpi=110, layout="constrained" if fitted else None)
         yield drawing
         (painter := FigureCanvasAgg(drawing)).draw()  # `savefig` would draw it twice
         pixels = Image.fromarray(np.asarray(painter.buffer_rgba())[..., :3])

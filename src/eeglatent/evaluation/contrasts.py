@@ -239,7 +239,7 @@ def _potential(x: np.ndarray, store: EpochStore) -> tuple[np.ndarray, np.ndarray
     """Less the mean before the event; or, with nothing to remove offsets, less the epoch's."""
     step = -(-x.shape[2] // MAX_TIMES)
     count = x.shape[2] // step
-    x = sum(x[..., first : count * step : step] for first in range(step)) / np.float32(step)
+    x = np.mean([x[..., first : count * step : step] for first in range(step)], axis=0)
     times_s = (step * np.arange(count) + (step - 1) / 2) / store.sfreq
     times_s += 0 if store.origin["fixed_windows"] else store.origin["epochs"]["start_s"]
     if (times_s < 0).any():

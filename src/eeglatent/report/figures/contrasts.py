@@ -33,8 +33,8 @@ def draw_maps(path: Path, cap: Cap, maps: Sequence[Map], unit: str) -> None:
         grid = drawing.add_gridspec(
             rows, math.ceil(len(maps) / rows), **margins if cap.placed else {}
         )
-        for place, (title, values, marked) in zip(grid, maps, strict=False):
-            image = cap.draw(axes := drawing.add_subplot(place), values, limit, marked)
+        for number, (title, values, marked) in enumerate(maps):
+            image = cap.draw(axes := drawing.add_subplot(grid[number]), values, limit, marked)
             axes.set_title(title, fontsize="small")
         if cap.placed:
             drawing.colorbar(image, drawing.add_axes((0.85, 0.25, 0.02, 0.5)), label=unit)

@@ -74,7 +74,10 @@ def draw_subjects(path: Path, scores: pd.DataFrame, chance: float, title: str) -
     """`scores` has a row a subject, and a column for the model and for its rival, if it has one."""
     scores = scores.sort_values(scores.columns[0])
     places, size = np.arange(len(scores)), 6 if len(scores) <= MAX_NAMED else 3
-    styles = [{"color": COLOURS[0]}, {"color": COLOURS[2], "fillstyle": "none", "zorder": 1}]
+    styles: list[dict[str, Any]] = [
+        {"color": COLOURS[0]},
+        {"color": COLOURS[2], "fillstyle": "none", "zorder": 1},
+    ]
     with figure(path) as axes:
         for (name, own), marker, style in zip(scores.items(), "os", styles, strict=False):
             axes.plot(places, own, marker, markersize=size, label=name, clip_on=False, **style)
