@@ -21,7 +21,8 @@ NO_LABEL = "To test a label, name it with --layout or --target in `eeglatent ini
 
 
 def more(level: str) -> str:
-    return f"Add {level}s; until then, read the score as a description."
+    units = f"{level}s" if level in {"trial", "subject"} else f"subjects or {level}s"
+    return f"Add {units}; until then, a score is only a description."
 
 
 def matched(level: str) -> str:

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from eeglatent.evaluation.results import Results
 
 FIGURES = {"score": "Score", "untrained": "Untrained", "classical": "Classical", "chance": "Chance"}
+#: A longer one is folded, so that the table fits 80 columns.
+LONG_LABEL = 16
 SIMULATED = "These figures come from simulated data."
 
 
@@ -122,7 +124,8 @@ def _print_verdicts(version: Version) -> None:
         _print_sentences(version)
         return
     say(headlines.standing("The champion"), None if headlines.beats_controls else "bold yellow")
-    columns = (Column(name, overflow="fold", no_wrap=name in COLUMNS[1:4]) for name in COLUMNS)
+    columns = [Column(name, overflow="fold", no_wrap=name in COLUMNS[1:4]) for name in COLUMNS]
+    columns[0].no_wrap = all(len(row.label) <= LONG_LABEL for row in headlines.rows)
     table = Table(*columns, box=None, padding=(0, 2, 0, 0), pad_edge=False)
     for row in headlines.rows:
         table.add_row(*row.cells)
