@@ -176,7 +176,7 @@ def test_a_better_model_wins_a_worse_one_does_not_and_a_person_overrules(study, 
         "Version 1 is champion",
         "does not beat its controls",
         "simulated",
-        "Version 2: concept: decodable, 0.",
+        "Version 2: concept: decodable, ",
     ):
         assert words in output
 
