@@ -1,6 +1,7 @@
 """A model's findings as one table, whose words the report, the terminal and the registry share."""
 
 import json
+import math
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -89,7 +90,7 @@ def _of_label(label: str, found: dict[str, Any]) -> Row:
         label,
         found["status"],
         _with_interval(found),
-        _number(found["chance"]),
+        two_places(found["chance"]),
         _named(classical.get("score"), classical.get("features")),
         found["held_out"] or "-",
         [Caution(_sentence(words), remedy) for remedy, words in by_remedy.items()],
@@ -105,21 +106,22 @@ def _of_consistency(entry: dict[str, Any], alpha: float) -> Row:
         NO_LABEL if not entry["findings"] else "(consistency)",
         "consistent" if entry["p"] <= alpha else "at chance",
         _with_interval(entry),
-        _number(entry["chance"]),
+        two_places(entry["chance"]),
         _named(entry["classical"], entry["classical_name"]),
         "the validation part",
         [] if entry["findings"] else [Caution(words, cautions.NO_LABEL)],
     )
 
 
-def _number(value: float | None) -> str:
-    return "-" if value is None else f"{value:z.2f}"
+def two_places(value: Any) -> str:
+    """Of a number, or of a registry tag that holds one."""
+    return "-" if value is None or math.isnan(float(value)) else f"{float(value):z.2f}"
 
 
 def _with_interval(found: dict[str, Any]) -> str:
     if found["score"] is None:
         return "-"
-    return "{} ({}-{})".format(*(_number(found[key]) for key in ("score", "low", "high")))
+    return "{} ({}-{})".format(*(two_places(found[key]) for key in ("score", "low", "high")))
 
 
 def _named(score: float | None, name: str | None) -> str:

@@ -115,15 +115,13 @@ def pair_notes(bundles: dict[str, Bundle], store: EpochStore) -> list[str]:
 
 def of_training(bundle: Bundle, dimensions: int) -> dict[str, Any]:
     """What a description of the method needs of the model."""
-    losses = [row["validation_loss"] for row in bundle.history]
     return {
         "dimensions": dimensions,
         "parameters": sum(parameter.numel() for parameter in bundle.network.parameters()),
         "in_microvolts": bundle.settings.in_microvolts,
         "closed_form": bundle.network.closed_form,
-        "training_epochs": len(losses),
-        "kept_epoch": losses.index(min(losses)) + 1 if losses else 0,
+        "training_epochs": len(bundle.history),
         "crop_s": bundle.training["crop_s"] if bundle.network.any_length else None,
-        **{k: bundle.training[k] for k in ("optimiser", "learning_rate", "batch_size", "pairs")},
+        **{k: bundle.training[k] for k in ("optimiser", "learning_rate", "batch_size")},
         "versions": bundle.provenance.get("versions", {}),
     }

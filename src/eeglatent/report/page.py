@@ -4,6 +4,7 @@ import base64
 import functools
 import hashlib
 import itertools
+import operator
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
@@ -55,7 +56,7 @@ def write_report(results: Results, store: EpochStore, settings: Report) -> None:
     with atomic(results.folder / "figures") as figures:
         figures.mkdir()
         jobs = _jobs(figures, results, store, settings)
-        outcomes = forked_map(lambda job: job(), list(jobs.values()))
+        outcomes = forked_map(operator.call, list(jobs.values()))
         made = dict(zip(jobs, list(track(outcomes, "Figures", len(jobs))), strict=True))
         sweep, carriers = _sweep(results.folder / "sweep"), made["carriers"]
         trials = sweep["tried"] if sweep else 0

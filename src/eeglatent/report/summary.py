@@ -1,13 +1,12 @@
 """The leaderboard, verdicts and next steps, in the terminal."""
 
 import importlib.util
-import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich.table import Column, Table
 
 from eeglatent.config.study import Study
-from eeglatent.evaluation.headlines import COLUMNS, Headlines
+from eeglatent.evaluation.headlines import COLUMNS, Headlines, two_places
 from eeglatent.terminal import console, say, with_variable
 from eeglatent.tracking import CHAMPION
 from eeglatent.tracking.location import Location
@@ -22,17 +21,13 @@ LONG_LABEL = 16
 SIMULATED = "These figures come from simulated data."
 
 
-def _number(value: Any) -> str:
-    return "-" if value is None or math.isnan(float(value)) else f"{float(value):z.2f}"
-
-
 def print_summary(results: "Results", outcome: str, champion: Version | None) -> None:
     best, data = results.leaderboard[0], results.data
     columns = {**FIGURES, "test": "Test", "subject_ari": "Subj. ARI"}
     table = _table(["Model"], columns)
     for entry in results.leaderboard:
         name = _title(entry["name"], entry["model"], entry["uses_labels"])
-        table.add_row(name, *(_number(entry[key]) for key in columns))
+        table.add_row(name, *(two_places(entry[key]) for key in columns))
     say(f"\nLeaderboard for {data['dataset']}: {best['score_name']}", style="bold")
     console.print(table)
     if note := SIMULATED if data["simulated"] else data["credit"]:
@@ -75,7 +70,7 @@ def print_versions(versions: list[Version]) -> None:
             _title(tags["name"], tags["model"], version.uses_labels),
             "\n".join(aliases + ["passed over"] * version.rejected),
             tags["contest"][:6],
-            *(_number(tags.get(key)) for key in FIGURES),
+            *(two_places(tags.get(key)) for key in FIGURES),
         )
     console.print(table)
     say("Scores compare only within one value of Data.")
