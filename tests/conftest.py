@@ -4,6 +4,8 @@ from pathlib import Path
 
 # Two test processes share two cores; this must come before numpy is imported.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Or numba, under umap-learn, would raise the count of the OpenMP that it shares with PyTorch.
+os.environ.setdefault("NUMBA_NUM_THREADS", "1")
 os.environ["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
 for variable in ("MLFLOW_TRACKING_URI", "EEGLATENT_STUDY", "EEGLATENT_DEBUG"):
     os.environ.pop(variable, None)
@@ -49,6 +51,17 @@ def forget_mlflow_paths():
     """MLflow remembers a run's folder by its id, and copies of a study share their runs' ids."""
     if cache := sys.modules.get("mlflow.tracking._tracking_service.utils"):
         cache._artifact_repos_cache.clear()
+
+
+@pytest.fixture(autouse=True)
+def threads_are_left_as_found():
+    """Rounding depends on their number, and later tests compare sums with a new process's."""
+    torch = sys.modules.get("torch")
+    found = torch and torch.get_num_threads()
+    yield
+    if torch and (left := torch.get_num_threads()) != found:
+        torch.set_num_threads(found)
+        pytest.fail(f"PyTorch had {found} threads before this test, and {left} after it")
 
 
 @pytest.fixture
