@@ -2,7 +2,8 @@
 
 Between the two lie maps of (filters, channels, samples), 8 MB an epoch at the Bath size, and
 moving those through memory costs more than the arithmetic. On a CPU, `tiled` therefore does the
-same sums as matrix products, on tiles small enough to stay in the cache.
+same sums as matrix products, on tiles small enough to stay in the cache. Samples lie on a
+tile's last axis, since PyTorch is slow along a short one, as that of a few filters would be.
 """
 
 from collections.abc import Callable
@@ -34,14 +35,15 @@ class TemporalThenSpatial(nn.Module):
         return self.spatial(self.temporal(x[:, None]).relu()).relu()[:, :, 0]
 
     def tiled(self, x: Tensor) -> Tensor:
-        temporal = self.temporal.weight[:, 0, 0]  # (filters, kernel)
-        spatial = self.spatial.weight[..., 0].transpose(1, 2).flatten(1)  # channels, then filters
-        kernel = temporal.shape[1]
+        assert self.temporal.bias is not None
+        temporal, bias = self.temporal.weight[:, 0, 0], self.temporal.bias[:, None]
+        spatial, kernel = self.spatial.weight.flatten(1), temporal.shape[1]
 
         def tile(stretch: Tensor) -> Tensor:
-            windows = stretch.unfold(2, kernel, 1).transpose(1, 2).contiguous()
-            maps = functional.linear(windows, temporal, self.temporal.bias).relu_()
-            return functional.linear(maps.flatten(2), spatial, self.spatial.bias)
+            windows = stretch.unfold(2, kernel, 1).permute(3, 1, 0, 2).reshape(kernel, -1)
+            maps = torch.addmm(bias, temporal, windows).relu_().view(spatial.shape[1], -1)
+            mixed = functional.linear(maps.T, spatial, self.spatial.bias)
+            return mixed.view(len(stretch), -1, len(spatial))
 
         epochs, samples = _tile_size(x.shape[1] * max(temporal.shape), x.shape[2])
         starts = range(0, x.shape[2], samples)
@@ -76,48 +78,50 @@ class SpatialThenTemporal(nn.Module):
     def tiled(self, h: Tensor) -> Tensor:
         assert self.spatial.bias is not None
         _, filters, n_channels, _ = self.spatial.weight.shape
-        spatial = self.spatial.weight[..., 0].permute(2, 1, 0).flatten(0, 1)
-        bias = self.spatial.bias.repeat(n_channels)
+        spatial = self.spatial.weight.flatten(1).T
+        bias = self.spatial.bias.repeat_interleave(n_channels)[:, None]
         taps = self.temporal.weight[0, :, 0].T.flip(0)  # (kernel, filters)
         gains, kernel = taps * self.norm.weight, len(taps)  # the norm's scale, folded in
 
         def tile(stretch: Tensor) -> Tensor:
-            """What a stretch (epochs, samples, width) adds to the output, overhang included."""
-            maps = functional.linear(stretch, spatial, bias).relu_().view(len(stretch), -1, filters)
-            shares = gains @ functional.layer_norm(maps, (filters,), eps=self.norm.eps).mT
-            return _ShiftedSum.apply(shares.view(len(stretch), kernel, -1, n_channels))
+            """What a stretch (width, epochs, samples) adds to the output, overhang included."""
+            maps = torch.addmm(bias, spatial, stretch.flatten(1)).relu_().view(filters, -1)
+            # Each column is standardised, which is the layer norm in this layout.
+            shares = gains @ functional.batch_norm(
+                maps, None, None, training=True, eps=self.norm.eps
+            )
+            return _ShiftedSum.apply(shares.view(kernel, n_channels, *stretch.shape[1:]))
 
         n_times = h.shape[2]
         epochs, samples = _tile_size(n_channels * max(taps.shape), n_times)
         spans = [(t, min(t + samples, n_times) + kernel - 1) for t in range(0, n_times, samples)]
         places = torch.cat([torch.arange(*span) for span in spans])
         rows = []
-        for some in h.transpose(1, 2).split(epochs):
-            tiles = [tile(stretch) for stretch in some.split(samples, dim=1)]
-            total = h.new_zeros(len(some), n_times + kernel - 1, n_channels, dtype=tiles[0].dtype)
-            rows.append(total.index_add(1, places, torch.cat(tiles, dim=1)))
+        for some in h.transpose(0, 1).split(epochs, dim=1):
+            row = torch.cat([tile(stretch) for stretch in some.split(samples, dim=2)], dim=2)
+            if len(spans) > 1:
+                row = row.new_zeros(*row.shape[:2], n_times + kernel - 1).index_add(2, places, row)
+            rows.append(row)
         # The norm's shift adds the same to every channel.
-        shift = _ShiftedSum.apply(
-            (taps @ self.norm.bias).view(1, -1, 1, 1).expand(1, -1, n_times, 1)
-        )
-        total = (torch.cat(rows) + shift)[:, kernel // 2 :][:, :n_times]
-        return total.transpose(1, 2) + self.temporal.bias
+        shift = _ShiftedSum.apply((taps @ self.norm.bias)[:, None].expand(-1, n_times))
+        total = (torch.cat(rows, dim=1) + shift)[..., kernel // 2 :][..., :n_times]
+        return total.transpose(0, 1) + self.temporal.bias
 
 
 class _ShiftedSum(torch.autograd.Function):
-    """The sum over k of (epochs, k, samples, channels), with part k moved k samples later."""
+    """The sum over k of (k, ..., samples), with part k moved k samples later."""
 
     @staticmethod
     def forward(context: Any, parts: Tensor) -> Tensor:
-        n_epochs, count, context.n_times, n_channels = parts.shape
-        total = parts.new_zeros(n_epochs, context.n_times + count - 1, n_channels)
-        for k, part in enumerate(parts.unbind(1)):
-            total.narrow(1, k, context.n_times).add_(part)
+        count, *between, context.n_times = parts.shape
+        total = parts.new_zeros(*between, context.n_times + count - 1)
+        for k, part in enumerate(parts):
+            total.narrow(-1, k, context.n_times).add_(part)
         return total
 
     @staticmethod
     def backward(context: Any, *gradients: Tensor) -> Tensor:
-        return gradients[0].unfold(1, context.n_times, 1).transpose(2, 3).contiguous()
+        return gradients[0].unfold(-1, context.n_times, 1).movedim(-2, 0).contiguous()
 
 
 def _tile_size(values_per_sample: int, n_times: int) -> tuple[int, int]:
