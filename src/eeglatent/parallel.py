@@ -16,6 +16,7 @@ import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 
 from eeglatent.errors import InputError, import_extra
+from eeglatent.spinning import short_spins, watch_for_crowding
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -38,7 +39,7 @@ class _Spare(concurrent.futures.ProcessPoolExecutor):
 
     def __init__(self) -> None:
         super().__init__(1, multiprocessing.get_context("fork"), begin_fork)
-        self.submit(int).result()
+        self.submit(watch_for_crowding).result()
 
     def shutdown(self, *_: Any, **__: Any) -> None:
         for process in (self._processes or {}).values():
@@ -130,7 +131,8 @@ def _start_worker(workers: int) -> Any:
         return spare
     share = str(max(1, joblib.cpu_count() // workers))
     limits = {name: os.environ.get(name, share) for name in THREAD_LIMITS if workers > 1}
-    return ProcessPoolExecutor(1, initializer=end_with, initargs=(os.getpid(),), env=limits)
+    variables = limits | short_spins()
+    return ProcessPoolExecutor(1, initializer=end_with, initargs=(os.getpid(),), env=variables)
 
 
 def begin_fork() -> None:

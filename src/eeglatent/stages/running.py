@@ -1,15 +1,17 @@
 """Running one stage as a command. Until it is handed to a fork, little is imported."""
 
 import atexit
+import ctypes
 import gc
 import importlib
-import os
 import re
+import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import ModuleType
 
 from eeglatent.errors import InputError, suggestion
+from eeglatent.spinning import choose_spins, watch_for_crowding
 from eeglatent.stages.warm import client
 from eeglatent.text import open_text
 
@@ -22,9 +24,8 @@ FORKED = {"train", "sweep", "evaluate", "report", "promote"}
 SHARED_OUT = {"preprocess", "evaluate", "report"}
 #: These need a second process, for the trials or for the champion's check.
 WITH_SPARE = {"sweep", "promote"}
-#: By default an idle thread spins for milliseconds. On a busy machine it thereby keeps the core
-#: from the thread that it waits for, and each small operation costs a whole time slice.
-SHORT_SPINS = {"GOMP_SPINCOUNT": "3000", "KMP_BLOCKTIME": "0", "OPENBLAS_THREAD_TIMEOUT": "16"}
+#: glibc's M_MMAP_THRESHOLD and M_TRIM_THRESHOLD, and the bytes that each is set to.
+KEPT_MEMORY = {-3: 2**25, -1: 2**28}
 
 _OTHER_THAN_ONE_DEVICE = re.compile(r"""\bdevices["']?\s*:(?!\s*1\s*(?:[#,}\n]|$))""")
 
@@ -33,8 +34,7 @@ def run_stage(name: str, arguments: list[str]) -> None:
     """In the working folder, which DVC chose; EEGLATENT_STUDY has no say here."""
     if name not in (known := ["check", *STAGES]):
         raise InputError(f"There is no stage '{name}'. {suggestion(name, known)}")
-    if "OMP_WAIT_POLICY" not in os.environ:
-        os.environ.update(SHORT_SPINS | dict(os.environ))
+    choose_spins()
     if name != "check" and client.is_possible() and has_one_device(Path("params.yaml")):
         if name in STARTING:
             client.start_server()
@@ -43,6 +43,7 @@ def run_stage(name: str, arguments: list[str]) -> None:
 
     from eeglatent.config.study import Study
 
+    _keep_freed_memory()
     study = Study.find(Path.cwd())
     module = _import_for_good(f"eeglatent.stages.{name}")
     with ExitStack() as stack:
@@ -54,6 +55,7 @@ def run_stage(name: str, arguments: list[str]) -> None:
             from eeglatent.parallel import spare_worker
 
             stack.enter_context(spare_worker())
+        watch_for_crowding()
         getattr(module, "main", module.run)(study, *arguments)
 
 
@@ -65,6 +67,13 @@ def has_one_device(params: Path) -> bool:
     with suppress(InputError), open_text(params) as file:
         return not _OTHER_THAN_ONE_DEVICE.search(file.read())
     return False
+
+
+def _keep_freed_memory() -> None:
+    """By default a step's arrays go back to the system, and the next step waits for new pages."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        for option, size in KEPT_MEMORY.items():
+            set_option(option, size)
 
 
 def _import_for_good(module: str) -> ModuleType:
