@@ -22,6 +22,7 @@ from eeglatent.evaluation.chance import Shuffler
 from eeglatent.evaluation.embedding import embed_store
 from eeglatent.evaluation.evaluating import evaluate
 from eeglatent.evaluation.findings import Evidence, examine
+from eeglatent.evaluation.headlines import Headlines
 from eeglatent.evaluation.leaderboard import summarise
 from eeglatent.evaluation.protocols import Folding
 from eeglatent.evaluation.questions import question, set_exam
@@ -268,6 +269,7 @@ def test_two_files_in_all_are_untestable_and_ranked_by_consistency(tmp_path):
     best = best_of(study(tmp_path, ["ab"], effect=2))
     assert (best["findings"]["y"]["status"], best["score_name"]) == ("untestable", "consistency")
     assert None not in [best[key] for key in ("untrained", "classical", "chance", "p")]
+    assert Headlines.of(best, 0.01).ranking.label == "(consistency)"
 
 
 @pytest.mark.slow

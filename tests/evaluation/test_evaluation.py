@@ -11,7 +11,7 @@ from studies import simulated_store
 from eeglatent.config.learning import Evaluation, Training
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
 from eeglatent.evaluation import chance, probe
-from eeglatent.evaluation.embedding import embed_store
+from eeglatent.evaluation.embedding import embed_store, embed_with_untrained, untrained
 from eeglatent.evaluation.evaluating import evaluate
 from eeglatent.evaluation.leaderboard import summarise
 from eeglatent.evaluation.questions import set_exam
@@ -163,6 +163,17 @@ def test_a_model_that_used_labels_comes_last_and_is_scored_on_held_out_epochs(as
         metrics["leaderboard"][-1]["p"]
         == own.query("protocol == 'test' and kind == 'encoder'").p.item()
     )
+
+
+@pytest.mark.parametrize("adapt_by", ["recording", "study"])
+def test_a_model_and_its_untrained_self_embed_together_as_they_do_apart(store, adapt_by):
+    bundle = trained(store, "concord", adapt_by=adapt_by)
+    table = store.table.copy()
+    table.loc[:2, ["subject", "recording"]] = "too short to adapt to"
+    store = dataclasses.replace(store, table=table)
+    apart = [embed_store(each, store) for each in (bundle, untrained(bundle, store))]
+    assert np.abs(apart[0] - apart[1]).max() > 0.1
+    np.testing.assert_allclose(embed_with_untrained(bundle, store), apart, atol=1e-5)
 
 
 def test_reconstruction_bands_add_up_to_the_mean_squared_error(store, bundles, assessed):

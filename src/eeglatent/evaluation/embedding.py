@@ -1,5 +1,6 @@
 """Embedding a study's epochs."""
 
+import dataclasses
 from collections.abc import Callable
 
 import numpy as np
@@ -27,6 +28,16 @@ def untrained(bundle: Bundle, store: EpochStore) -> Bundle:
     if bundle.settings.adapts_by == STUDY:
         return calibrated(bundle.untrained(), store.signals, store.rows(TRAIN))
     return bundle.untrained()
+
+
+def embed_with_untrained(bundle: Bundle, store: EpochStore) -> list[np.ndarray]:
+    """The store's embeddings by the model, and by itself untrained."""
+    twin = untrained(bundle, store)
+    both = bundle.network.beside(twin.network) if twin.scaler is bundle.scaler else None
+    if both is None:
+        return [embed_store(bundle, store), embed_store(twin, store)]
+    joined = embed_store(dataclasses.replace(bundle, network=both), store)
+    return list(map(np.ascontiguousarray, np.hsplit(joined, 2)))
 
 
 def embed_cut(bundle: Bundle, store: EpochStore) -> np.ndarray:

@@ -17,7 +17,7 @@ from eeglatent.evaluation.analyses.by_subject import confusion_rows
 from eeglatent.evaluation.analyses.running import model_analyses, study_analyses
 from eeglatent.evaluation.clustering import clustering_table
 from eeglatent.evaluation.confounds import confound_scores
-from eeglatent.evaluation.embedding import embed_cut, embed_store, untrained
+from eeglatent.evaluation.embedding import embed_cut, embed_store, embed_with_untrained, untrained
 from eeglatent.evaluation.few_labels import few_label_scores
 from eeglatent.evaluation.masking import masking_table
 from eeglatent.evaluation.parts import Part
@@ -187,8 +187,9 @@ def _scored(name: str, bundle: Bundle, exam: Exam, tries: int) -> Part:
 
 
 def _variants(bundle: Bundle, store: EpochStore) -> Iterator[tuple[str, np.ndarray]]:
-    yield "encoder", embed_store(bundle, store)
-    if not bundle.settings.is_classical:  # which learns nothing
-        yield "untrained", embed_store(untrained(bundle, store), store)
+    if bundle.settings.is_classical:  # which learns nothing
+        yield "encoder", embed_store(bundle, store)
+    else:
+        yield from zip(("encoder", "untrained"), embed_with_untrained(bundle, store), strict=True)
     if store.is_padded:
         yield "cut", embed_cut(bundle, store)

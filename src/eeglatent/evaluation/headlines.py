@@ -10,6 +10,7 @@ from eeglatent.evaluation.cautions import Caution
 
 COLUMNS = ("Label", "Status", "Score (95% CI)", "Chance", "Best classical", "Held out")
 NO_LABEL = "(no label)"
+CONSISTENT, AT_CHANCE = "consistent", "at chance"
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,10 @@ class Row:
     def cells(self) -> tuple[str, ...]:
         """In the order of `COLUMNS`."""
         return self.label, self.status, self.score, self.chance, self.classical, self.held_out
+
+    @property
+    def in_a_line(self) -> str:
+        return f"{self.label}: {self.status}, {self.score}"
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,11 @@ class Headlines:
             for words in entry["remarks"]
         ]
         return cls(rows, entry["beats_controls"], [*_leads(entry), *remarks])
+
+    @property
+    def ranking(self) -> Row:
+        """The row whose score ranks the model: its consistency if it has one, else the target."""
+        return self.rows[-1 if self.rows[-1].status in {CONSISTENT, AT_CHANCE} else 0]
 
     def standing(self, who: str) -> str:
         return f"{who} {'beats' if self.beats_controls else 'does not beat'} its controls."
@@ -104,7 +114,7 @@ def _of_consistency(entry: dict[str, Any], alpha: float) -> Row:
     )
     return Row(
         NO_LABEL if not entry["findings"] else "(consistency)",
-        "consistent" if entry["p"] <= alpha else "at chance",
+        CONSISTENT if entry["p"] <= alpha else AT_CHANCE,
         _with_interval(entry),
         two_places(entry["chance"]),
         _named(entry["classical"], entry["classical_name"]),

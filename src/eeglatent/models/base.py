@@ -14,6 +14,8 @@ from eeglatent.config.section import Section, option
 Losses = dict[str, Tensor]
 #: Scaled epochs, and their classes if the model uses labels.
 Batch = tuple[Tensor, Tensor | None]
+#: Gives one group's aligned epochs, in batches, as often as it is called.
+Aligned = Callable[[], Iterable[Tensor]]
 AdaptBy = Literal["auto", "recording", "session", "subject", "study"]
 
 
@@ -95,6 +97,13 @@ class Network(nn.Module):
     def forward(self, x: Tensor) -> Tensor:
         return self.reconstruct(x) if self.reconstructs else self.embed(x)
 
+    def beside(self, twin: Self) -> "Network | None":
+        """If it saves work: one network whose embedding is this one's and then the twin's.
+
+        A twin has the same settings, and other weights.
+        """
+        return None
+
     def initialise(self, part: TrainingPart) -> None:
         """Any fitting that comes before the first gradient step."""
 
@@ -127,7 +136,7 @@ class AdaptiveNetwork(Network):
         self.register_buffer("whitener", torch.eye(n_channels))
         self.register_buffer("centre", torch.zeros(size))
 
-    def adapt(self, aligned: Callable[[], Iterable[Tensor]]) -> None:
+    def adapt(self, aligned: Aligned) -> None:
         """Let each `Adapting` part go through one group's epochs."""
         for part in self.modules():
             if isinstance(part, Adapting):

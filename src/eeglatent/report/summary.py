@@ -110,8 +110,7 @@ def _in_a_line(version: Version) -> str:
     """Of what ranks it."""
     if (headlines := _headlines(version)) is None:
         return version.tags["verdict"].splitlines()[0]
-    row = headlines.rows[-1 if version.tags["score_name"] == "consistency" else 0]
-    return f"{row.label}: {row.status}, {row.score}"
+    return headlines.ranking.in_a_line
 
 
 def _print_verdicts(version: Version) -> None:

@@ -22,6 +22,7 @@ from eeglatent.models import subspaces
 from eeglatent.models.base import AdaptiveNetwork, Losses, Shape, TrainingPart
 from eeglatent.models.classical import backgrounds, features
 from eeglatent.models.concord import fitting, views
+from eeglatent.models.concord.twins import Twins
 from eeglatent.models.precision import full_precision
 
 if TYPE_CHECKING:
@@ -79,10 +80,19 @@ class ConcordNetwork(AdaptiveNetwork):
         }
         return fixed[name] if name in fixed else self.backgrounds[name]
 
-    def project(self, aligned: Tensor) -> Tensor:
+    def views(self, aligned: Tensor) -> dict[str, Tensor]:
         with full_precision(aligned):
-            x = aligned.float()
-            return torch.cat([self.view(name)(x) @ axes for name, axes in self.axes.items()], dim=1)
+            return {name: self.view(name)(aligned.float()) for name in self.axes}
+
+    def on_axes(self, seen: dict[str, Tensor]) -> Tensor:
+        with full_precision(self.centre):
+            return torch.cat([seen[name] @ axes for name, axes in self.axes.items()], dim=1)
+
+    def project(self, aligned: Tensor) -> Tensor:
+        return self.on_axes(self.views(aligned))
+
+    def beside(self, twin: "ConcordNetwork") -> Twins:
+        return Twins(self, twin)
 
     def finish(self, centred: Tensor) -> Tensor:
         return nn.functional.normalize(centred @ self.mixing, dim=1, eps=1e-6)
