@@ -10,6 +10,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from benchmarks import made_up
 from benchmarks.made_up import (
@@ -156,19 +157,21 @@ def rare_class(rng: Rng, seed: int, width: int) -> Outcome:
     }
 
 
-def unlabelled(rng: Rng, seed: int) -> Outcome:
-    """concord itself, on white noise, and with a rhythm whose frequency changes between epochs."""
+def unlabelled(rng: Rng, seed: int, model: str, memory: float, channels: int = 4) -> Outcome:
+    """A real model on noise, and with a rhythm whose frequency changes between epochs.
+
+    Each sample of the noise keeps the share `memory` of the one before it.
+    """
     y, times = np.zeros((4, 60), int), np.arange(made_up.SFREQ) / made_up.SFREQ
-    white = rng.normal(size=(y.size, 4, len(times)))
+    white = rng.normal(size=(y.size, channels, len(times)))
+    background = lfilter([(1 - memory**2) ** 0.5], [1, -memory], white)
     rhythm = np.sin(
         2 * np.pi * (rng.uniform(6, 30, (y.size, 1, 1)) * times + rng.random((y.size, 1, 1)))
     )
-    settings, training, found = architecture("concord"), Training(), []
-    for signals in (white, white + rhythm):
+    settings, training, found = architecture(model), Training(), []
+    for signals in (background, background + rhythm):
         store = MadeUp.of(y, seed, signals=signals.astype("f4")).store
-        bundle = fit_bundle(
-            "concord", settings, training, TrainingData.of(store, settings, training)
-        )
+        bundle = fit_bundle(model, settings, training, TrainingData.of(store, settings, training))
         found.append(consistency.of_encoder(bundle, store))
     calls = [consistency.p_value(estimate) <= SETTINGS.alpha for estimate in found]
     return {FALSE: calls[0], FOUND: calls[1], "score on noise": found[0].accuracy}
@@ -193,7 +196,8 @@ ROWS: dict[str, Callable[[Rng, int], Outcome]] = {
         labelled, blocks, 12, 2, False, files=2, drift=6
     ),
     "one file a condition, 5 subjects": _row(labelled, blocks, 5, 2, size=2, files=2),
-    "no labels, white noise": unlabelled,
+    "no labels, white noise": _row(unlabelled, "concord", memory=0),
+    "no labels, red noise, waveforms": _row(unlabelled, "classical-waveform", 0.9, channels=19),
     "split by subject, 12 subjects": new_subjects,
     "the best of 8 trials": _row(best_of, 8, is_swept=True),
     "the best of 50 trials": _row(best_of, 50, is_swept=True),

@@ -61,3 +61,8 @@ def test_equally_good_features_are_seldom_told_apart(measure):
     rates = measure("two equally good feature sets, 1 subject", 60)
     assert max(rates["better"], rates["worse"]) <= 0.05
     assert rates["found"] >= 0.5
+
+
+def test_slow_noise_that_runs_on_through_an_epoch_is_not_consistent(measure):
+    score = measure("no labels, red noise, waveforms", 8)["score on noise"]
+    assert score == pytest.approx(0.5, abs=0.06)

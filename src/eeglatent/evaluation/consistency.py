@@ -16,6 +16,9 @@ from eeglatent.evaluation.probe import standardise
 
 CHANCE = 0.5
 MAX_ROWS = 1000
+#: The share of an epoch that lies unused between its halves. Halves that touch resemble each other
+#: in any slow signal, noise too.
+GAP = 0.25
 
 #: The features of one half of some rows.
 OfHalf = Callable[[np.ndarray, slice], np.ndarray]
@@ -25,9 +28,14 @@ def of_encoder(
     bundle: Bundle, store: EpochStore, part: str = VALIDATION, tries: int = 1
 ) -> intervals.Estimate:
     def embedded(rows: np.ndarray, half: slice) -> np.ndarray:
-        keep = np.zeros(store.signals.shape[2], dtype=bool)
-        keep[half] = True
-        return embed_store(bundle, store, rows, lambda x: x * keep)
+        """Either half is put at the start, since an embedding may say when things happen."""
+
+        def alone(x: np.ndarray) -> np.ndarray:
+            padded = np.zeros_like(x)
+            padded[..., : half.stop - half.start] = x[..., half]
+            return padded
+
+        return embed_store(bundle, store, rows, alone)
 
     return _consistency(embedded, store, part, tries)
 
@@ -65,8 +73,9 @@ def _consistency(of_half: OfHalf, store: EpochStore, part: str, tries: int) -> i
     recordings, spans = design.groups("recording"), design.spans
     others = store.rows(TRAIN)[np.isin(recordings[store.rows(TRAIN)], recordings[held])]
     rows = np.union1d(held, evenly(others, MAX_ROWS))
-    middle = max(1, int(store.table.n_samples.iloc[rows].quantile(0.25)) // 2)
-    halves = [of_half(rows, half) for half in (slice(middle), slice(middle, 2 * middle))]
+    length = max(2, int(store.table.n_samples.iloc[rows].quantile(0.25)))
+    kept = max(1, int(length * (1 - GAP) / 2))
+    halves = [of_half(rows, half) for half in (slice(0, kept), slice(length - kept, length))]
     wins = {}
     for own in (np.flatnonzero(recordings[rows] == n) for n in np.unique(recordings[held])):
         first, second = (standardise(z[own], np.arange(len(own))) for z in halves)

@@ -10,7 +10,7 @@ from eeglatent.evaluation.cautions import Caution
 
 COLUMNS = ("Label", "Status", "Score (95% CI)", "Chance", "Best classical", "Held out")
 NO_LABEL = "(no label)"
-CONSISTENT, AT_CHANCE = "consistent", "at chance"
+CONSISTENT, NOT_SHOWN = "consistent", "not shown"
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class Headlines:
     @property
     def ranking(self) -> Row:
         """The row whose score ranks the model: its consistency if it has one, else the target."""
-        return self.rows[-1 if self.rows[-1].status in {CONSISTENT, AT_CHANCE} else 0]
+        return self.rows[-1 if self.rows[-1].status in {CONSISTENT, NOT_SHOWN} else 0]
 
     def standing(self, who: str) -> str:
         return f"{who} {'beats' if self.beats_controls else 'does not beat'} its controls."
@@ -114,7 +114,7 @@ def _of_consistency(entry: dict[str, Any], alpha: float) -> Row:
     )
     return Row(
         NO_LABEL if not entry["findings"] else "(consistency)",
-        CONSISTENT if entry["p"] <= alpha else AT_CHANCE,
+        CONSISTENT if entry["p"] <= alpha else NOT_SHOWN,
         _with_interval(entry),
         two_places(entry["chance"]),
         _named(entry["classical"], entry["classical_name"]),

@@ -16,7 +16,7 @@ from eeglatent.evaluation.reconstruction import errors
 from eeglatent.records import digest
 
 #: Raise it when a change makes scores incomparable with those that are stored.
-SCORING_VERSION = 2
+SCORING_VERSION = 3
 
 
 def scoring_key(store: EpochStore, settings: Evaluation) -> str:
