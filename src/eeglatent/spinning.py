@@ -73,7 +73,8 @@ def _oversubscribe() -> None:
             for path in _copies_of_openmp() - done:
                 done.add(path)
                 with suppress(OSError, AttributeError):
-                    openmp, team = ctypes.CDLL(path), len(os.sched_getaffinity(0)) + 1
+                    openmp = ctypes.CDLL(path, os.RTLD_NOLOAD)
+                    team = len(os.sched_getaffinity(0)) + 1
                     openmp.GOMP_parallel(openmp.omp_get_thread_num, None, team, 0)
         if _is_crowded():
             free_since = time.monotonic()

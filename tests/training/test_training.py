@@ -13,6 +13,7 @@ from lightning.pytorch import Trainer
 from lightning.pytorch.plugins import MixedPrecision
 from signals import SMALL
 from studies import simulated_store
+from threadpoolctl import ThreadpoolController
 
 from eeglatent import InputError
 from eeglatent.config.data import Scaling
@@ -220,6 +221,17 @@ def test_a_fit_on_cuda_leaves_pytorchs_settings_as_they_were(store, monkeypatch)
     before, during = flags(), []
     fit(store, observer=lambda _: during.append(flags()), max_epochs=1)
     assert (during, flags()) == ([(True, False, ":4096:8")], before)
+
+
+def test_numpy_has_one_thread_during_a_fit_and_its_own_number_after_it(store):
+    pools = ThreadpoolController().lib_controllers
+    blas = next((pool for pool in pools if "numpy.libs" in pool.filepath), None)
+    if blas is None:
+        pytest.skip("this numpy has no BLAS of its own")
+    during = []
+    with ThreadpoolController().select(filepath=blas.filepath).limit(limits=2):
+        fit(store, observer=lambda _: during.append(blas.num_threads), max_epochs=1)
+        assert (during, blas.num_threads) == ([1], 2)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows ends a process without a signal")

@@ -22,6 +22,7 @@ from eeglatent.models.base import Architecture, Shape
 from eeglatent.terminal import warn
 from eeglatent.training.closed_form import solve
 from eeglatent.training.grouped import GroupedFeed
+from eeglatent.training.threads import numpy_on_one_thread
 
 MAX_PARAMETERS = 500_000_000
 #: While it trains, a model that adapts is calibrated on this many epochs for its observer.
@@ -75,6 +76,7 @@ class TrainingData:
         return dataclasses.replace(data, classes=classes, class_names=tuple(names))
 
 
+@numpy_on_one_thread()
 def fit_bundle(
     model: str,
     settings: Architecture,

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import fft
 
 from eeglatent.config.learning import Evaluation
 from eeglatent.encoder.bundle import Bundle
@@ -56,4 +57,4 @@ def _masks(store: EpochStore) -> Iterator[tuple[str, str, Mask]]:
 
 
 def _without_frequencies(x: np.ndarray, keep: np.ndarray) -> np.ndarray:
-    return np.fft.irfft(np.fft.rfft(x) * keep, x.shape[2]).astype(np.float32)
+    return fft.irfft(fft.rfft(x) * keep, x.shape[2]).astype(np.float32, copy=False)

@@ -9,7 +9,6 @@ from collections.abc import Iterable
 
 import torch
 from torch import Tensor
-from torch.nn import functional
 
 from eeglatent.models import spd
 
@@ -26,6 +25,7 @@ def smooth(values: Tensor, sigma: float) -> Tensor:
     """A Gaussian average along the last axis; `sigma` is in steps of that axis."""
     places = torch.arange(values.shape[-1], device=values.device)
     kernel = torch.exp(-0.5 * ((places[:, None] - places) / sigma) ** 2)
+    kernel = kernel * (kernel > 1e-20)  # products with denormal numbers are slow
     return values @ (kernel / kernel.sum(dim=0))
 
 
@@ -55,7 +55,11 @@ def log_spectrum(x: Tensor, sfreq: float, band: tuple[float, float] = SPECTRUM_H
 
 
 def waveform(x: Tensor, sfreq: float, rate_hz: float = WAVEFORM_HZ) -> Tensor:
-    return functional.avg_pool1d(x, waveform_step(sfreq, x.shape[2], rate_hz)).flatten(1)
+    """Means over a few samples, as a product, which is several times quicker than pooling."""
+    step = waveform_step(sfreq, x.shape[2], rate_hz)
+    windows = x.unfold(2, step, step)
+    means = windows.reshape(-1, step) @ x.new_full([step], 1 / step)
+    return means.view(windows.shape[:3]).flatten(1)
 
 
 def waveform_step(sfreq: float, n_times: int, rate_hz: float) -> int:
