@@ -12,11 +12,31 @@ from studies import cleaned, head, read_all
 from eeglatent.cleaning import channel_tests, ocular, referencing, robust_reference
 from eeglatent.cleaning.channel_tests import Signal
 from eeglatent.cleaning.quantiles import STRIDE, quantile
-from eeglatent.cleaning.ransac import TooFewChannelsError, unpredictable
+from eeglatent.cleaning.ransac import (
+    PREDICTIONS,
+    TooFewChannelsError,
+    least_correlations,
+    unpredictable,
+)
 from eeglatent.cleaning.spectra import mean_power
 from eeglatent.cleaning.splines import channel_positions
 from eeglatent.config.data import Simulation
 from eeglatent.sources.datasets.simulation import simulate
+
+
+@given(st.integers(0, 1000), st.sampled_from([0.003, 0.03, 0.3]), st.sampled_from([0, 3]))
+def test_no_correlation_with_the_median_prediction_is_under_its_floor(seed, spread, offset):
+    rng = np.random.default_rng(seed)
+    windows = rng.normal(size=(3, 80, 1)) + 0.3 * rng.normal(size=(3, 80, 6)) + offset
+    weights = 1 / 6 + spread * rng.exponential(size=(6, 6, PREDICTIONS)) ** 2
+    weights /= weights.sum(axis=1, keepdims=True)
+    true = [
+        [np.corrcoef(w[:, channel], np.median(w @ own, axis=1))[0, 1] for w in windows]
+        for channel, own in enumerate(weights)
+    ]
+    floors = least_correlations(windows, weights)
+    assert (floors <= np.array(true) + 1e-9).all()
+    assert spread > 0.003 or (floors > np.array(true) - 0.02).all()
 
 
 def sound_raw(channels=32, sfreq=128, seconds=21, seed=1):

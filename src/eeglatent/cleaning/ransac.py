@@ -10,6 +10,8 @@ SUBSET_SHARE, MIN_SUBSET = 0.25, 4
 WINDOW_S, MAX_FAILED_SHARE = 5.0, 0.4
 #: Windows predicted at a time, so that their predictions stay in the processor's cache.
 BATCH = 3
+#: More than rounding can move a correlation by.
+ROUNDING = 1e-3
 
 
 class TooFewChannelsError(ValueError):
@@ -38,8 +40,9 @@ def unpredictable(
     count, width = len(np.arange(0, signal.low.shape[1] - span, span)), int(span)
     samples = signal.low[sound, : count * width].T.astype("f4", order="C")
     windows = samples.reshape(count, width, len(kernel))
+    floors = least_correlations(windows, weights)
     failed[sound] = [
-        is_asked and _fails(windows, channel, weights[channel], min_correlation)
+        is_asked and _fails(windows, channel, weights[channel], floors[channel], min_correlation)
         for channel, is_asked in enumerate(asked[sound])
     ]
     return failed
@@ -56,15 +59,44 @@ def _draw_subsets(total: int, sound: int, rng: np.random.RandomState) -> list[np
     return subsets
 
 
-def _fails(windows: np.ndarray, channel: int, weights: np.ndarray, min_correlation: float) -> bool:
+def least_correlations(windows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(channels, windows): a floor under the correlation with the median prediction.
+
+    A median is within one standard deviation of the mean. The predictions' mean and deviation
+    follow from a window's products of channels, so this needs no prediction and no sorting.
+    """
+    average = weights.mean(axis=2, dtype=float)
+    deviations = weights - average[..., None]
+    scatter = (deviations @ deviations.swapaxes(1, 2)).reshape(len(weights), -1) / PREDICTIONS
+    floors = np.empty((len(weights), len(windows)))
+    for floor, window in zip(floors.T, windows, strict=True):
+        samples = window.astype(float)
+        products, sums = samples.T @ samples, samples.sum(axis=0)
+        covariance = products - np.outer(sums, sums) / len(samples)
+        crossed = average @ covariance
+        size = (crossed * average).sum(axis=1)
+        with np.errstate(all="ignore"):  # NaN where nothing follows
+            to_mean = np.arccos(crossed.diagonal() / np.sqrt(size * covariance.diagonal()))
+            floor[:] = np.cos(to_mean + np.arcsin(np.sqrt(scatter @ products.ravel() / size)))
+    return np.nan_to_num(floors, nan=-1)
+
+
+def _fails(
+    windows: np.ndarray,
+    channel: int,
+    weights: np.ndarray,
+    floors: np.ndarray,
+    min_correlation: float,
+) -> bool:
     """Stops as soon as the windows that are left cannot change the answer."""
     count, failures, middle = len(windows), 0, PREDICTIONS // 2
-    for first in range(0, count, BATCH):
+    doubtful = np.flatnonzero(floors < max(min_correlation, 0) + ROUNDING)
+    for first in range(0, len(doubtful), BATCH):
         if failures / count > MAX_FAILED_SHARE:
             break
-        if (failures + count - first) / count <= MAX_FAILED_SHARE:
+        if (failures + len(doubtful) - first) / count <= MAX_FAILED_SHARE:
             return False
-        batch = windows[first : first + BATCH]
+        batch = windows[doubtful[first : first + BATCH]]
         predictions = batch @ weights
         predictions.sort()
         twice_median = predictions[..., middle - 1] + predictions[..., middle]
