@@ -12,6 +12,7 @@ import mne
 import numpy as np
 
 from benchmarks.releases import Release, print_beside
+from benchmarks.turns import reproduce_in_turns
 
 
 def compare_cleaning(before: Path, after: Path) -> None:
@@ -39,11 +40,12 @@ def run() -> None:
         return
     include = {"include": os.environ.get("BENCH_INCLUDE", "*S???R??.edf").split()}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
-        folder, studies, times = Path(name), [], []
-        for release in (Release.first(folder), Release.current()):
-            flags = ("--dataset", "physionet", "--data", data)
-            studies.append(release.new_study(folder / release.name, *flags, dataset=include))
-            times.append(release.reproduce(studies[-1]))
+        folder, flags = Path(name), ("--dataset", "physionet", "--data", data)
+        studies = {
+            release: release.new_study(folder / release.name, *flags, dataset=include)
+            for release in (Release.first(folder), Release.current())
+        }
+        times = reproduce_in_turns(studies)
         print("  real EEG; each release with its own default models")
         print_beside(*times)
-        compare_cleaning(*(study / "data/clean" for study in studies))
+        compare_cleaning(*(study / "data/clean" for study in studies.values()))

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tarfile
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass
@@ -23,6 +24,8 @@ REPOSITORY = Path(__file__).parent.parent
 FIRST_RELEASE = "2020c43"
 #: Such as preprocess, to stop a study there.
 TARGETS = os.environ.get("BENCH_STAGE", "").split()
+#: The variable that holds the study of each process that is started here.
+MARK = "BENCH_FOLDER"
 #: Stages that the tables show as one.
 GROUPS = {
     **dict.fromkeys(["check", "ingest", "prepare"], "the rest"),
@@ -53,6 +56,7 @@ class Release:
 
     def start(self, study: Path, *command: object) -> subprocess.Popen[str]:
         inherited = {k: v for k, v in os.environ.items() if not k.endswith(("_STUDY", "_URI"))}
+        inherited[MARK] = str(study)
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         return subprocess.Popen(
             [sys.executable, "-m", *map(str, command)],
@@ -89,9 +93,11 @@ class Release:
         write_params(study, params)
         return study
 
-    def reproduce(self, study: Path) -> dict[str, float]:
+    def reproduce(
+        self, study: Path, clock: Callable[[], float] = time.perf_counter
+    ) -> dict[str, float]:
         """Seconds of a first `dvc repro`: in all, and by stage with DVC's work after it."""
-        start = last = time.perf_counter()
+        start = last = clock()
         process, stage, seconds, lines = (
             self.start(study, "dvc", "repro", *TARGETS),
             "check",
@@ -101,10 +107,10 @@ class Release:
         for line in process.stdout or []:
             lines.append(line)
             if begun := re.match(r"Running stage '([\w-]+)", line):
-                last = _book(seconds, stage, last)
+                last = _book(seconds, stage, last, clock())
                 stage = begun[1]
         finish(process, "".join(lines))
-        return {"in all": _book(seconds, stage, last) - start, **seconds}
+        return {"in all": _book(seconds, stage, last, clock()) - start, **seconds}
 
 
 def read_params(study: Path) -> dict[str, Any]:
@@ -120,8 +126,8 @@ def finish(process: subprocess.Popen[str], output: str) -> None:
         sys.exit(f"{process.args} failed:\n{output[-3000:]}")
 
 
-def _book(seconds: dict[str, float], stage: str, since: float) -> float:
-    now, group = time.perf_counter(), GROUPS.get(stage, stage)
+def _book(seconds: dict[str, float], stage: str, since: float, now: float) -> float:
+    group = GROUPS.get(stage, stage)
     seconds[group] = seconds.get(group, 0) + now - since
     return now
 
