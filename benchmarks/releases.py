@@ -123,7 +123,7 @@ def write_params(study: Path, params: dict[str, Any]) -> None:
 
 def finish(process: subprocess.Popen[str], output: str) -> None:
     if process.wait():
-        sys.exit(f"{process.args} failed:\n{output[-3000:]}")
+        sys.exit(f"{process.args} ended with status {process.returncode}:\n{output[-3000:]}")
 
 
 def _book(seconds: dict[str, float], stage: str, since: float, now: float) -> float:
