@@ -144,6 +144,7 @@ def _by_consistency(findings: Findings, name: str, alpha: float) -> tuple[dict[s
     is_best = p <= alpha and all(own.minus(rival).low > 0 for rival in rivals.values())
     return {
         "chance": consistency.CHANCE,
+        "gap": consistency.GAP,
         "p": p,
         "low": max(0.0, own.accuracy - half),
         "high": min(1.0, own.accuracy + half),

@@ -11,7 +11,6 @@ from eeglatent.epochs.design import STUDY
 from eeglatent.epochs.splitting import TEST, TRAIN, VALIDATION
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import listing
-from eeglatent.evaluation.consistency import GAP
 from eeglatent.evaluation.results import Results
 from eeglatent.report.citations import kind_of
 
@@ -180,8 +179,8 @@ def _scoring(best: dict[str, Any], results: Results) -> Iterator[str]:
         yield (
             "With no label to score, it was judged by how often the embedding of a validation "
             "epoch's first half lay nearer to its own second half than to another's from the same "
-            f"recording, with the middle {GAP:.0%} of each epoch left out: {best['score']:.2f}, "
-            "where chance is 0.50."
+            f"recording, with the middle {best['gap']:.0%} of each epoch left out: "
+            f"{best['score']:.2f}, where chance is 0.50."
         )
     if not scored:
         return
