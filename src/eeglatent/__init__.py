@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from eeglatent.decoder.estimator import Decoder
     from eeglatent.encoder.estimator import Encoder
     from eeglatent.tracking.loading import load_decoder, load_encoder
+    from eeglatent.version import __version__ as __version__
 
-__version__ = "0.1.0"
 __all__ = ["Decoder", "Encoder", "InputError", "create_study", "load_decoder", "load_encoder"]
 
 # These are people's brain recordings: no library that we start may report on their use.
@@ -22,6 +22,7 @@ os.environ["DVC_NO_ANALYTICS"] = "1"
 os.environ.setdefault("PYTORCH_ENABLE_MPS_FALLBACK", "1")
 
 _LAZY = {
+    "__version__": "eeglatent.version",
     "create_study": "eeglatent.commands.creating",
     "Decoder": "eeglatent.decoder.estimator",
     "load_decoder": "eeglatent.tracking.loading",
