@@ -215,7 +215,7 @@ class Decoder(BaseEstimator):
         from eeglatent.decoder.live import LiveDecoder  # MNE is slow to import
 
         check_is_fitted(self)
-        predictor, preparation = self.predictor_, self.predictor_.bundle.preparation
+        predictor, preparation = self.predictor_, self.predictor_.bundle.preparation_settings
         stream = LiveDecoder(predictor, sfreq, channels, unit, step_s, bads)
         notes = predictor.verdict_notes()
         if self._needs_groups():

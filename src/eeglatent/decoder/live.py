@@ -80,8 +80,8 @@ class LiveDecoder:
         self._n_rows, self._used_rows = spatial.shape[1], np.flatnonzero(spatial.any(axis=0))
         self._spatial = spatial[:, self._used_rows]
         self._kernel = np.ones(1)
-        if bundle.preparation:
-            self._kernel = _filter_kernel(bundle.preparation.cleaning, shape.sfreq, sfreq)
+        if bundle.preparation_settings:
+            self._kernel = _filter_kernel(bundle.preparation_settings.cleaning, shape.sfreq, sfreq)
         self.reset()
 
     def reset(self) -> None:
@@ -156,7 +156,7 @@ class LiveDecoder:
         level = past.mean(axis=1, keepdims=True)  # the high-pass would let a little of it through
         padded = np.pad(past - level, [(0, 0), (reach - (start - first), reach)], mode="reflect")
         window = fftconvolve(padded, self._kernel[None], mode="valid", axes=1)
-        preparation = self._predictor.bundle.preparation
+        preparation = self._predictor.bundle.preparation_settings
         if not (preparation and preparation.cleaning.highpass_hz):
             window += level + self._offset
         return window.astype(np.float32)
@@ -231,7 +231,10 @@ def _spatial_matrix(
     )
     with silenced("mne"):
         info = mne.create_info(names, bundle.shape.sfreq, "eeg")
-        set_positions(info, bundle.preparation.dataset.montage if bundle.preparation else None)
+        set_positions(
+            info,
+            bundle.preparation_settings.dataset.montage if bundle.preparation_settings else None,
+        )
         mapping = ChannelMapping.between(info, bundle.channels, sites, "The stream")
     if mapping.interpolated:
         warnings.warn(mapping.note, stacklevel=4)
@@ -239,8 +242,10 @@ def _spatial_matrix(
     matrix[:, [rows[names.index(name)] for name in mapping.sources]] = mapping.matrix
     if len(sites) <= len(bundle.channels) / 2:  # then cleaning averages all, located or not
         sites = dict.fromkeys(bundle.channels, ())
-    if bundle.preparation:
-        restore_average_reference(matrix, bundle.channels, sites, bundle.preparation.cleaning)
+    if bundle.preparation_settings:
+        restore_average_reference(
+            matrix, bundle.channels, sites, bundle.preparation_settings.cleaning
+        )
     return matrix
 
 

@@ -64,6 +64,6 @@ def plot_over_time(table: pd.DataFrame, predictor: Predictor, path: Path) -> Non
 
 def _window_step_s(predictor: Predictor) -> float:
     """Return the time between the windows of one epoch, which all carry that epoch's onset."""
-    assert predictor.bundle.preparation is not None
-    epoching = predictor.bundle.preparation.epochs
+    assert predictor.bundle.preparation_settings is not None
+    epoching = predictor.bundle.preparation_settings.epochs
     return (epoching.window_s or 0.0) * (1 - epoching.window_overlap)

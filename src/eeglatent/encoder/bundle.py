@@ -64,6 +64,11 @@ class Bundle:
         return digest(weights, self.model, self.settings.identity(), self.scaler.plain(), *origin)
 
     @property
+    def preparation_settings(self) -> Preparation | None:
+        """`preparation` as typed settings, with defaults for the keys that it lacks."""
+        return self.preparation
+
+    @property
     def device(self) -> torch.device:
         """Where the network's tensors are; the CPU if it has none."""
         tensors = itertools.chain(self.network.parameters(), self.network.buffers())

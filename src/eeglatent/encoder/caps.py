@@ -12,7 +12,7 @@ from eeglatent.sources.channels.montage import set_positions, standard_spellings
 
 def encoder_positions(bundle: Bundle) -> Positions:
     """Return the positions of an encoder's channels: its study's, or else their names'."""
-    preparation = bundle.preparation
+    preparation = bundle.preparation_settings
     if preparation and preparation.positions:
         return preparation.positions
     montage = preparation.dataset.montage if preparation else None
@@ -37,6 +37,8 @@ def interpolate_epochs(epochs: Any, bundle: Bundle) -> tuple[np.ndarray, str]:
     set_positions(cap.info, None)
     mapping = ChannelMapping.between(cap.info, bundle.channels, sites, "The epochs")
     signals = mapping.matrix @ cap.get_data(mapping.sources)
-    if bundle.preparation:
-        restore_average_reference(signals, bundle.channels, sites, bundle.preparation.cleaning)
+    if bundle.preparation_settings:
+        restore_average_reference(
+            signals, bundle.channels, sites, bundle.preparation_settings.cleaning
+        )
     return signals, mapping.note

@@ -160,7 +160,7 @@ def for_bundle(x: Any, bundle: Bundle, any_scale: bool = False) -> np.ndarray:
             f"{signals.shape[2]}. Cut them to {shape.n_times / shape.sfreq:g} s."
         )
     settings = bundle.settings
-    if settings.in_microvolts and settings.is_classical and bundle.preparation is None:
+    if settings.in_microvolts and settings.is_classical and bundle.preparation_settings is None:
         return signals  # it takes any unit, and has not stored the size of its training data
     sample = signals[evenly_spaced(np.arange(len(signals)), 16)]
     ratio = np.median(sample.std(axis=2, dtype=float) / bundle.scaler.spread.T)

@@ -80,8 +80,8 @@ def cut_recording(
     signals : ndarray, shape (n_epochs, n_channels, n_times)
         In volts, on the encoder's channels.
     """
-    assert bundle.preparation is not None and bundle.channels is not None
-    preparation = bundle.preparation
+    assert bundle.preparation_settings is not None and bundle.channels is not None
+    preparation = bundle.preparation_settings
     events, epoching = preparation.events, preparation.epochs
     cleaning = preparation.cleaning.replace(sfreq=bundle.shape.sfreq)
     source, recording = new.source, new.read()

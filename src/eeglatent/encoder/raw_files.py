@@ -106,12 +106,14 @@ def read_groups(bundle: Bundle, recordings: Recordings, title: str | None) -> It
 
     `title` names the progress bar; None shows none.
     """
-    if bundle.preparation is None:
+    if bundle.preparation_settings is None:
         raise InputError(
             f"{recordings.items[0]}: this encoder was fitted on arrays, so it does not know how to "
             "clean and cut a recording. Cut the epochs yourself, and give those."
         )
-    dataset = bundle.preparation.dataset.replace(**_NO_FILTERS, keep_channels=bundle.channels)
+    dataset = bundle.preparation_settings.dataset.replace(
+        **_NO_FILTERS, keep_channels=bundle.channels
+    )
     if recordings.table:
         dataset = dataset.replace(table=str(recordings.table))
     located: list[NewRecording] = []
