@@ -7,7 +7,6 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from eeglatent import __version__
 from eeglatent.cli import encoders, recordings
 from eeglatent.errors import InputError
 
@@ -24,7 +23,9 @@ app.add_typer(encoders.app)
 
 @app.callback(invoke_without_command=True)
 def options(
-    version: Annotated[bool, Option("--version", help="Show the version.")] = False,
+    version: Annotated[
+        bool, Option("--version", help="Show the version, and its commit where that is known.")
+    ] = False,
     debug: Annotated[bool, Option("--debug", help="Show a traceback for bad input.")] = False,
 ) -> None:
     """From raw EEG to a named, versioned encoder, with evidence of what its embeddings hold.
@@ -37,7 +38,9 @@ def options(
       dvc repro
     """
     if version:
-        print(__version__)
+        from eeglatent.version import describe_version
+
+        print(describe_version())
         raise typer.Exit
 
 

@@ -28,9 +28,12 @@ HOW_TO_GET_A_DECODER = (
 _NAME = re.compile(rf"(?:models:/)?(?P<model>{MODEL_NAME_PATTERN})(?:[@/](?P<reference>[^/]+))?")
 
 
-def open_registry(study: str | Path | None) -> "Registry":
-    """Connect to the registry of a study, which is found as `load_encoder` finds it."""
-    return _connect(_locate(study))
+def open_registry(study: str | Path | None, model_name: str | None = None) -> "Registry":
+    """Connect to a registered model, by default the own one of a study.
+
+    The study is found as `load_encoder` finds it.
+    """
+    return _connect(_locate(study, model_name))
 
 
 def registered_versions(study: str | Path | None) -> list[Version]:
@@ -73,7 +76,7 @@ def promote(version: str, study: str | Path | None = None) -> Version:
     """Make a version the champion: one of the study's model ("3") or of another ("sleep/3")."""
     match = _NAME.fullmatch(version)
     model, reference = match.groups() if match and match["reference"] else (None, version)
-    registry = _connect(_locate(study, model))
+    registry = open_registry(study, model)
     registry.location.repair_paths()
     is_bare_name = reference.removeprefix("models:/") == registry.name
     return registry.promote_by_hand(CHAMPION if is_bare_name else reference)

@@ -112,7 +112,7 @@ def _publish_model(
     registry = Registry(tracker.location, tracker.client)
     name, client = entry["name"], tracker.client
     bundle = Bundle.load(study.models / name)
-    assert bundle.preparation is not None
+    assert bundle.preparation_settings is not None
     tags = version_tags(entry, results, bundle, study.params.recipe)
     tags[REQUIRED_LEAD] = str(entry.get(REQUIRED_LEAD, 0.0))
     if bundle.package:
@@ -122,7 +122,12 @@ def _publish_model(
     with tracker.running(bundle.provenance["key"], display_name, keep_end=True) as run:
         settings = bundle.settings.plain()
         log_model_settings(
-            run, bundle.model, settings, bundle.training, bundle.preparation, bundle.provenance
+            run,
+            bundle.model,
+            settings,
+            bundle.training,
+            bundle.preparation_settings,
+            bundle.provenance,
         )
         run.log_history(bundle.history)
         # MLflow reads all of a run's metrics to answer any question, so the scores come last.

@@ -3,6 +3,7 @@
 import getpass
 import itertools
 import os
+import socket
 import tempfile
 import time
 from collections.abc import Iterator
@@ -24,19 +25,33 @@ def is_helper_process() -> bool:
     return os.environ.get("LOCAL_RANK", "0") != "0"
 
 
+def available_devices() -> list[str]:
+    """Return the device types that PyTorch finds on this machine, the fastest first."""
+    is_available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
+    return [*(name for name, is_present in is_available.items() if is_present), "cpu"]
+
+
 def resolve_device(wanted: str) -> str:
     """Return the device type for `training.device`, or raise InputError if it is absent.
 
     `auto` is CUDA if there is one, else Apple's MPS, else the CPU.
     """
-    is_available = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available()}
-    available = [*(name for name, is_present in is_available.items() if is_present), "cpu"]
+    available = available_devices()
     if wanted not in {"auto", *available}:
         raise InputError(
-            f"training.device is '{wanted}', which PyTorch does not find here. "
+            f"training.device is '{wanted}', which PyTorch does not find here "
+            f"({socket.gethostname()}). "
             f"Set it to auto or {' or '.join(available)}."
         )
     return available[0] if wanted == "auto" else wanted
+
+
+def scoring_device(wanted: str) -> str:
+    """Return the device type for running trained networks: the one they train on, else the CPU.
+
+    A cluster's login node can thus score what was trained on its GPUs.
+    """
+    return resolve_device(wanted) if wanted in {"auto", *available_devices()} else "cpu"
 
 
 def count_gpus(wanted: str) -> int:
