@@ -231,34 +231,34 @@ models:
 
 # Training, unless a model's `training` overrides it.
 training:
-  max_epochs: 6                 # Most training epochs; 0 leaves the weights untrained.
-  steps_per_epoch: 16           # Cap on the steps of a training epoch.
-  batch_size: 32                # Epochs in a batch.
+  max_epochs: 6                 # The largest number of training epochs; 0 leaves the weights untrained.
+  steps_per_epoch: 16           # The largest number of steps in a training epoch; null for all data.
+  batch_size: 32                # EEG epochs in a batch.
   crop_s: 1.0                   # Train on random stretches this long.
-  optimiser: adam               # adam, adamw, sgd or rmsprop.
+  optimiser: adam               # The optimiser: adam, adamw, sgd or rmsprop.
   learning_rate: 0.002          # Initial learning rate.
   weight_decay: 1.0e-05         # Weight decay.
-  plateau_patience: 3           # Lower the rate after this many training epochs without a better validation loss.
-  plateau_factor: 0.5           # What the rate is then multiplied by.
-  stop_patience: 7              # Stop after this many without a better one.
-  pairs: 8                      # Averaged pairs added for each training example.
-  pair_within: [subject, state]  # Columns that both epochs of a pair share.
-  device: auto                  # auto, cpu, cuda or mps.
+  plateau_patience: 3           # Lower the learning rate after this many training epochs with no better validation loss.
+  plateau_factor: 0.5           # The factor by which the learning rate is lowered on a plateau.
+  stop_patience: 7              # Stop after this many training epochs with no better validation loss.
+  pairs: 8                      # Augmentation: how many averages with another epoch are added for each epoch.
+  pair_within: [subject, state]  # Columns in which the two epochs of an averaged pair must agree.
+  device: auto                  # Where to train: auto, cpu, cuda or mps.
   devices: 1                    # GPUs, or CPU processes, that train one model together.
-  precision: '32'               # 32, bf16-mixed or 16-mixed.
+  precision: '32'               # Floating-point precision in training: 32, bf16-mixed or 16-mixed.
   seed: 0                       # Seed of the weights and the batches.
 
 # The Optuna search.
 sweep:
-  trials: 4                     # Trials that the study should hold; 0 runs none.
-  objective: probe              # probe, ari or nmi; or, without labels, consistency or reconstruction.
-  sampler: tpe                  # tpe, or grid for every combination in turn.
-  max_epochs: 3                 # Most training epochs of a trial.
+  trials: 4                     # The total number of sweep trials; 0 runs no sweep.
+  objective: probe              # What to maximise: probe, ari or nmi; or, without labels, consistency or reconstruction.
+  sampler: tpe                  # How settings are drawn: tpe, or grid for every combination in turn.
+  max_epochs: 3                 # The largest number of training epochs in a sweep trial.
   startup_trials: 2             # Trials before TPE and pruning set in.
   start_with: [concord-net, a-cae]  # Models tried first, at their defaults; empty for the first.
   storage: null                 # Optuna storage URL; null for optuna.db in the study.
   seed: 0                       # Seed of the sampler.
-  space:                        # `model`, its settings and training keys. A setting applies to models that have it.
+  space:                        # What to search: `model`, model settings and training keys. Each applies to the models that have it.
     model: {choices: [concord-net, a-cae]}
     spatial_filters: {choices: [16, 32, 48]}
     filters_each: {choices: [4, 8, 12]}
@@ -300,7 +300,7 @@ evaluation:
 # Figures.
 report:
   projections: [tsne, umap]     # Maps of the embeddings: tsne, umap, or the slower umap-learn's own.
-  max_points: 400               # Most epochs on a map.
+  max_points: 400               # The largest number of epochs on a map of the embeddings.
 
 # Where the models are registered in MLflow.
 registry:
@@ -308,5 +308,5 @@ registry:
 
 # Where work runs. No stage reruns when this changes.
 compute:
-  workers: null                 # Local processes. null: as many as fit; for trials, one a GPU.
-  scheduler: null               # Address of a Dask scheduler to use instead.
+  workers: null                 # Local processes; null for as many as fit, and for sweep trials one for each GPU.
+  scheduler: null               # Address of a Dask scheduler, to use in place of local processes.

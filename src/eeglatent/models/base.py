@@ -271,7 +271,8 @@ class AdaptiveArchitecture(Architecture):
     """The settings of a model that always builds an `AdaptiveNetwork`."""
 
     adapt_by: AdaptBy = option(
-        "auto", "Align and centre by recording, session, subject or study; auto keeps the target."
+        "auto",
+        "Adapt to each recording, session, subject or study; auto avoids erasing the target.",
     )
 
     @property

@@ -160,7 +160,7 @@ class SemanticDbn(Architecture):
     features: int = option(20, "Components selected, and inputs of the network.", ge=1)
     hidden: int = option(10, "Hidden units, which are the embedding.", ge=1)
     rbm_steps: int = option(100, "Steps of contrastive divergence for each layer.", ge=0)
-    rbm_rate: float = option(0.1, "Their learning rate.", gt=0)
+    rbm_rate: float = option(0.1, "Learning rate of contrastive divergence.", gt=0)
 
     def build(self, shape: Shape) -> BeliefNetwork:
         return BeliefNetwork(shape, self)

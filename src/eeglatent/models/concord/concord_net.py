@@ -294,11 +294,15 @@ class ConcordNet(AdaptiveArchitecture):
     added_later: ClassVar[dict[str, Any]] = {"rhythm_weight": None, "anneal": False}
 
     spatial_filters: int = option(32, "Spatial filters of the rhythms.", ge=1)
-    filters_each: int = option(8, "Temporal filters after each of those.", ge=1)
-    bandwidth_hz: float = option(4.0, "Width of the band that each of them begins as.", gt=0)
+    filters_each: int = option(8, "Temporal filters after each spatial filter.", ge=1)
+    bandwidth_hz: float = option(
+        4.0, "Width of the band that each temporal filter passes before training.", gt=0
+    )
     rhythm_axes: int = option(32, "Dimensions that come from the rhythms.", ge=1)
     rhythm_weight: float | None = option(
-        0.25, "Their variance beside concord's solution, whose is 1; null leaves concord out.", gt=0
+        0.25,
+        "Variance of the learned rhythms, where concord's is 1; null leaves concord out.",
+        gt=0,
     )
     anneal: bool = option(
         True, "Lower the rate steadily and keep the last weights, whatever the validation loss."

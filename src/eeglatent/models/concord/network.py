@@ -311,7 +311,7 @@ class Concord(AdaptiveArchitecture):
     shared_axes: int = option(8, "Axes on which the waveform and the band powers agree.", ge=0)
     max_size: int | None = option(256, "Most dimensions of the embedding; null for all axes.", ge=1)
     flatten_hz: float = option(3.0, "Width of the trend taken from the spectrum; 0 for none.", ge=0)
-    shrinkage: float = option(0.3, "Added to each covariance's diagonal.", gt=0)
+    shrinkage: float = option(0.3, "Shrinkage that is added to each covariance's diagonal.", gt=0)
     ridge: float = option(5.0, "Regularisation of the agreement, in mean variances.", gt=0)
     evoked_weight: float = option(
         8.0, "Variance of a fully repeatable waveform, where the other views' is 1.", gt=0
@@ -319,9 +319,13 @@ class Concord(AdaptiveArchitecture):
     balance: float = option(
         0.5, "How far the views' variances are evened out: 0 not at all, 1 fully.", ge=0, le=1
     )
-    covariance_weight: float = option(0.5, "Then multiplies the covariances' variance.", gt=0)
+    covariance_weight: float = option(
+        0.5, "Factor on the variance of the covariance views, after `balance`.", gt=0
+    )
     spectrum_weight: float = option(
-        12.0, "And the whole spectrum's, at one channel; it falls with more channels.", gt=0
+        12.0,
+        "Factor on the whole spectrum's variance with one channel; it falls with more channels.",
+        gt=0,
     )
     shared_weight: float = option(
         12.0, "Variance of an axis that two views fully share, where all views' is 1.", gt=0

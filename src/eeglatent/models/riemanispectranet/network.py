@@ -183,7 +183,9 @@ class SpeNet(Architecture):
     is_plus: ClassVar[bool] = False
 
     low_hz: float = option(14.0, "Lower edge of the Butterworth band.", gt=0)
-    high_hz: float = option(71.0, "Its upper edge, kept below the Nyquist frequency.", gt=0)
+    high_hz: float = option(
+        71.0, "Upper edge of the Butterworth band, kept below the Nyquist frequency.", gt=0
+    )
     stft_size: int = option(256, "Samples in a frame of the spectrogram.", ge=8, multiple_of=4)
     cnn_width: int = option(256, "Filters of the CNN's first two layers.", ge=4)
 

@@ -148,7 +148,7 @@ class ACae(Architecture):
     )
     bins: int = option(12, "With pooling: bins, the stretches of time whose means are kept.", ge=1)
     adapt_by: AdaptBy | None = option(
-        None, "Align and centre by recording, session, subject, study or auto; null for neither."
+        None, "Adapt to each recording, session, subject or study, or auto; null for no adaptation."
     )
 
     @property
@@ -182,8 +182,10 @@ class BCae(ACae):
     """The settings of `b-cae`: family B without a sequence block."""
 
     temporal_filters: int = option(32, "Filters of the temporal convolution.", ge=2)
-    temporal_kernel: Odd = option(33, "Their length, in samples.")
-    fast_layers: bool = option(True, "On a CPU, a quicker order of the same sums; false for plain.")
+    temporal_kernel: Odd = option(33, "Length of the temporal filters, in samples.")
+    fast_layers: bool = option(
+        True, "On a CPU, compute the same outputs in a quicker order; false for plain torch layers."
+    )
 
     def first_layers(self, n_channels: int) -> list[nn.Module]:
         sizes = (n_channels, self.temporal_filters, self.temporal_kernel, self.width)

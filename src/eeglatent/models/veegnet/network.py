@@ -143,7 +143,9 @@ class VEegNet1(Architecture):
     )
     kl_weight: float = option(1.0, "Weight of the KL term, beside 1 for reconstruction.", ge=0)
     classifier_weight: float = option(1.0, "Weight of the classifier's loss.", ge=0)
-    fast_layers: bool = option(True, "On a CPU, a quicker order of the same sums; false for plain.")
+    fast_layers: bool = option(
+        True, "On a CPU, compute the same outputs in a quicker order; false for plain torch layers."
+    )
     microvolts: bool = option(
         False, "Take epochs in µV, without `scaling`, as the paper's vEEGNet1."
     )
