@@ -7,7 +7,7 @@ recipe: quick
 # Where the recordings are and how to read them.
 dataset:
   name: simulated               # A name for reports and runs.
-  reader: simulated             # files, bids, bath, mindbigdata, moabb or simulated.
+  reader: simulated             # The kind of dataset: files, bids, bath, mindbigdata, moabb or simulated.
   path: null                    # The folder or file of recordings, which is never changed.
   credit: 'Simulated data. No score from it says anything about real EEG.'  # Who recorded the data; printed beside every score.
   assumed: []                   # Facts that were guessed. Verdicts carry a caution until you check and remove them.
@@ -16,31 +16,31 @@ dataset:
   subjects: []                  # Read only these subjects; empty for all.
   formats: ['*']                # The formats to look for; '*' for all.
   layout: null                  # What the parts of a path mean, as in '{group}_*/{subject}.mat'.
-  pattern: null                 # Or a regex on the path. Groups other than subject, session and run are labels.
+  pattern: null                 # A regex for paths, in place of `layout`. Its named groups are the layout's fields.
   one_subject: false            # All recordings are of one person, whatever their paths say.
-  table: null                   # Or a CSV file in the study, with each file's subject, session, rate and labels.
-  participants: null            # A table in the folder, with a row for each subject or file.
-  participant_labels: []        # Its columns that become labels.
-  unit: V                       # kV, V, mV, uV or nV: what the reader's numbers are in; auto judges by amplitude.
+  table: null                   # A CSV file in the study, with each file's subject, session, rate and labels.
+  participants: null            # A table of participants among the recordings, with a row for each subject or file.
+  participant_labels: []        # The columns of the table of participants that become labels.
+  unit: V                       # The unit of the samples as read: kV, V, mV, uV or nV; auto judges by amplitude.
   drop_channels: []             # Channels to leave out.
   keep_channels: []             # Channels that are EEG, whatever they look like.
   montage: null                 # One of MNE's montages, for a cap without 10-05 names.
-  events_from: auto             # sidecar, annotations, stim, comments, states or none; auto tries the first three.
+  events_from: auto             # Where events are: sidecar, annotations, stim, comments, states or none. auto tries the first three.
   skip_bad_files: false         # Go on without recordings that cannot be read or cleaned.
-  copy_limit_gb: 2.0            # Larger data stays where it is, and only its hashes are versioned.
+  copy_limit_gb: 2.0            # Data up to this size is copied into the study. Of larger data, only hashes are kept.
   sfreq: null                   # Tables and arrays: sampling rate in Hz.
   channels: []                  # The channels to read; or, if they have no names, their names.
   marker: null                  # The channels, columns or keys with the event codes; or a column of events.tsv.
   signal_key: null              # Arrays: the key of the signal.
   axes: []                      # Arrays and tables: the order of the axes, such as [samples, channels, epochs].
-  max_gap_s: 0.0                # Tables, arrays and XDF: lost samples up to this long cost no epoch.
+  max_gap_s: 0.0                # Tables, arrays and XDF: an epoch is kept if no gap in its samples is longer than this.
   reading_rules: 2              # The edition of the readers' guesses. `init` writes the newest; a study keeps its own.
   cnt_format: auto              # Neuroscan CNT: int16 or int32 samples, where the header does not tell.
   bath_signals: auto            # Bath: raw (.fdt) or preprocessed (FIF); auto prefers raw.
   moabb_options: {}             # MOABB: arguments of the dataset's class.
   simulation:                   # The simulated study.
     subjects: 4                 # Number of subjects.
-    second_sessions: 2          # How many of them come twice.
+    second_sessions: 2          # Number of subjects who have a second session.
     trials: 45                  # Trials in a recording, each perceived, then imagined.
     channels: 32                # Number of electrodes.
     sfreq: 256.0                # Sampling rate in Hz.
@@ -52,7 +52,7 @@ dataset:
 
 # What the events mean.
 events:
-  rules:                        # The first rule that fits an event labels it. With none, events keep their names.
+  rules:                        # The first rule that fits an event labels it. Without rules, events keep their names.
     - {regex: 'perception/(?P<modality>image|text)/(?P<concept>\w+)', labels: {state: perception}, length_s: 3.0}
     - {regex: 'perception/(?P<modality>audio)/(?P<concept>\w+)', labels: {state: perception}, length_s: 2.0}
     - {regex: 'imagination/(?P<modality>\w+)/(?P<concept>\w+)', labels: {state: imagination}, length_s: 4.0, same_trial: true}
@@ -63,24 +63,24 @@ events:
 
 # What is done to each recording, in this order.
 cleaning:
-  channels: shared              # Clean each recording's own channels, or only the shared ones, which the study keeps.
-  interpolate_lacking: 0.25     # With shared channels: one that up to this share of recordings lack is interpolated.
+  channels: shared              # shared cleans only the channels that the study keeps; own cleans all of a recording's.
+  interpolate_lacking: 0.25     # With `channels: shared`, a channel that up to this share of recordings lack is interpolated.
   sfreq: 128.0                  # Resample to this rate; null keeps the rate.
-  resampler: polyphase          # polyphase, a piece at a time; or MNE's fft, which loads the whole recording.
+  resampler: polyphase          # How to resample: polyphase, a piece at a time, or fft, which loads the whole recording.
   notch_hz: 50.0                # Mains frequency; null for no notch.
-  highpass_hz: 0.1              # Lower edge of the band; null for none.
-  lowpass_hz: 40.0              # Upper edge of the band; null for none.
-  flat_ratio: 0.05              # A second this much quieter than the rest is flat; 0 turns the test off.
-  max_dead_share: 0.1           # A channel that is flat for more of the time is bad; null for no test.
-  reference: robust             # robust (PyPREP, with interpolation), average or none.
-  bad_channel_tests: adapted    # pyprep for its own thresholds; adapted fits them to a sparse cap.
+  highpass_hz: 0.1              # Lower edge of the band-pass filter; null for none.
+  lowpass_hz: 40.0              # Upper edge of the band-pass filter; null for none.
+  flat_ratio: 0.05              # A second under this share of the usual amplitude is flat; 0 turns the test off.
+  max_dead_share: 0.1           # A channel that is flat for more than this share of the time is bad; null for no test.
+  reference: robust             # The reference: robust (PREP, with interpolation of bad channels), average or none.
+  bad_channel_tests: adapted    # Thresholds for bad channels: pyprep, or adapted, which relaxes them on a sparse cap.
   ransac: true                  # PyPREP also tests each channel against its neighbours.
-  fast_pyprep: true             # PyPREP's method in eeg-latent's own code; false runs the library's, for comparison.
-  max_bad_share: 0.3            # Most channels that may be interpolated.
-  over_limit: warn              # With more bad channels: warn and interpolate none, or stop.
+  fast_pyprep: true             # A quicker robust reference, which PyPREP checks on one recording; false for PyPREP alone.
+  max_bad_share: 0.3            # The largest share of channels that may be interpolated.
+  over_limit: warn              # With more bad channels than `max_bad_share`: warn and interpolate none, or stop.
   ica: true                     # Remove independent components that follow the eye channels.
-  ica_components: 20            # Most components to fit.
-  eye_channels: [Fp1, Fp2]      # The channels nearest the eyes.
+  ica_components: 20            # The largest number of ICA components to fit.
+  eye_channels: [Fp1, Fp2]      # The channels nearest the eyes, by which ICA finds eye components.
   fit_s: 120.0                  # Seconds, spread over the recording, that PyPREP and ICA fit on; null for all.
   seed: 0                       # Seed of RANSAC and ICA.
 
@@ -88,13 +88,13 @@ cleaning:
 epochs:
   start_s: 0.0                  # Start of an epoch after its event; may be negative.
   length_s: 2.0                 # Length of an epoch whose rule gives none.
-  max_length_s: null            # Shorten longer epochs to this.
+  max_length_s: null            # Epochs longer than this are shortened; null for no limit.
   unequal: cut                  # Epochs of several lengths: cut to the shortest, or pad with zeros to the longest.
   overlap: keep                 # keep or drop an epoch that begins before the last one ends.
   short_events: drop            # keep or drop an epoch that outlasts its state, or a trial that ended early.
   window_s: null                # Divide each epoch into windows this long.
   window_overlap: 0.5           # Share of a window that the next repeats, where no padding is needed.
-  limit_gb: 20.0                # Refuse to write a larger epoch store.
+  limit_gb: 20.0                # The largest epoch store that may be written.
 
 # Training, validation and test sets.
 split:
@@ -109,8 +109,8 @@ split:
 
 # Scaling, fitted on the training set.
 scaling:
-  method: zscore                # By channel: zscore, or range for -1 to 1.
-  winsorise: 1.0                # Percent clipped at each end first; 0 for none.
+  method: zscore                # How each channel is scaled: zscore, or range for -1 to 1.
+  winsorise: 1.0                # Percent of values clipped at each end before scaling; 0 for none.
 
 # The models to train, each with its settings.
 models:

@@ -9,7 +9,7 @@ from pyprep import NoisyChannels
 from scipy.signal import welch
 from studies import cleaned, head, read_all
 
-from eeglatent.cleaning import channel_tests, ocular, referencing, robust_reference
+from eeglatent.cleaning import channel_tests, ocular, referencing, robust_reference, sparse_caps
 from eeglatent.cleaning.channel_tests import Signal
 from eeglatent.cleaning.quantiles import STRIDE, quantile
 from eeglatent.cleaning.ransac import (
@@ -19,7 +19,8 @@ from eeglatent.cleaning.ransac import (
     unpredictable,
 )
 from eeglatent.cleaning.spectra import mean_power
-from eeglatent.config.data import Simulation
+from eeglatent.cleaning.steps import StepCode
+from eeglatent.config.data import Cleaning, Simulation
 from eeglatent.epochs.scaling import tails
 from eeglatent.sources.channels.splines import channel_positions
 from eeglatent.sources.datasets.simulation import simulate
@@ -138,6 +139,18 @@ def test_too_few_channels_are_said_to_be(find, left, ransac):
     raw[left:, :] = 0
     with pytest.raises(TooFewChannelsError):
         find(raw, ransac, 0)
+
+
+@pytest.mark.parametrize("left", [13, 2, 1, 0])
+def test_a_sparse_cap_with_few_live_channels_names_the_flat_and_the_marked(left):
+    raw, steps = sound_raw(16, seconds=11), []
+    raw[left:, :] = 0
+    raw.info["bads"] = raw.ch_names[-1:]
+    bad = sparse_caps.find_bad(raw, Cleaning(), steps)
+    assert all(bad[name] == ["flat"] for name in raw.ch_names[left:-1])
+    assert "manual" in bad[raw.ch_names[-1]]
+    assert len(bad) <= 16 - left + 2
+    assert (steps[0].code is StepCode.NO_RANSAC_FEW_CHANNELS) == (left == 13)
 
 
 @pytest.mark.tries("cleaning.fast_pyprep")

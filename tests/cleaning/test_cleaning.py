@@ -2,6 +2,7 @@ import dataclasses
 
 import mne
 import numpy as np
+import pyprep
 import pytest
 import writers
 from scipy.signal import resample_poly
@@ -140,10 +141,17 @@ def test_a_real_sparse_cap_keeps_its_sound_channels(real_eeg):
 
 
 @pytest.mark.tries("cleaning.bad_channel_tests")
-def test_only_a_sparse_cap_gets_the_adapted_tests(truth):
+def test_only_a_sparse_cap_gets_the_adapted_tests(truth, monkeypatch):
+    thresholds, ransac = [], pyprep.NoisyChannels.find_bad_by_ransac
+    monkeypatch.setattr(
+        pyprep.NoisyChannels,
+        "find_bad_by_ransac",
+        lambda tests, **given: thresholds.append(given) or ransac(tests, **given),
+    )
     quality = cleaned(truth.raw, bad_channel_tests="adapted", ica=False, fit_s=30)[1]
     assert set(quality["bad_channels"]) == set(truth.bad_channels)
-    assert "sparse cap" in " ".join(quality["steps"])
+    assert thresholds == [{"corr_thresh": 0.4}]
+    assert f"NoisyChannels of PyPREP {pyprep.__version__}" in " ".join(quality["steps"])
     assert [sparse_caps.is_sparse(head(n, 128).info) for n in (19, 32, 64)] == [True, True, False]
 
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from studies import NO_CLEANING, as_recording, cleaned, head
 
-from eeglatent.cleaning import ocular
+from eeglatent.cleaning import ocular, spans
 from eeglatent.cleaning.cache import Job
 from eeglatent.cleaning.onto_cap import clean_onto
 from eeglatent.cleaning.pipeline import clean
@@ -39,6 +39,17 @@ def test_no_filter_carries_signal_across_a_break():
     settings = Cleaning(highpass_hz=1, flat_ratio=0)
     before, after = np.split(clean(recording, settings, "V")[0].raw.get_data(), 2, axis=1)
     assert np.abs(after).max() < 1e-12 < 5e-5 < before.std()
+
+
+@pytest.mark.parametrize("sfreq", [32, 250.5])
+def test_an_excerpt_is_what_filtering_the_whole_recording_gives(sfreq, monkeypatch):
+    signal = np.random.default_rng(0).normal(size=(3, round(120 * sfreq))).cumsum(axis=1)
+    raw = mne.io.RawArray(signal, mne.create_info(["C3", "Cz", "C4"], sfreq, "eeg"))
+    samples = spans.spaced_samples(np.arange(raw.n_times) > 20, sfreq, 30)
+    monkeypatch.setattr(spans, "BLOCK_VALUES", raw.n_times)
+    expected = mne.filter.filter_data(signal, sfreq, 1, None)[[2, 0]][:, samples]
+    found = spans.excerpt(raw, samples, ["C4", "C3"]).get_data()
+    np.testing.assert_allclose(found, expected, atol=1e-10)
 
 
 def test_blinks_are_removed_from_every_piece_of_a_long_recording(monkeypatch):

@@ -10,6 +10,7 @@ import mne
 
 from eeglatent.cleaning.onto_cap import clean_onto
 from eeglatent.cleaning.pipeline import Quality
+from eeglatent.cleaning.steps import Figures, StepCode, read_steps
 from eeglatent.config.data import Cleaning, Dataset
 from eeglatent.errors import InputError
 from eeglatent.files import atomic
@@ -41,6 +42,7 @@ class Job:
     inputs: str
     folder: Path
     channels: tuple[str, ...] = ()  # the only ones to clean; empty for all
+    check: bool = False  # whether PyPREP checks the quick robust reference, if that runs
 
     @property
     def key(self) -> str:
@@ -54,13 +56,24 @@ class Job:
         readable = re.sub(r"[^A-Za-z0-9-]+", "_", Path(self.source.name).stem)[:60]
         return f"{readable}-{digest(self.source.name)[:6]}"
 
-    def is_done(self) -> bool:
-        """Return whether the cache holds this recording, cleaned under the same key."""
-        signal, record = _paths(self.folder, self.stem)
+    def cached_steps(self) -> dict[StepCode, Figures]:
+        """Return the steps by which the cache's recording was cleaned under this key, if it was."""
+        signal, path = _paths(self.folder, self.stem)
         try:
-            return signal.exists() and read_record(record, FORMAT)["key"] == self.key
+            record = read_record(path, FORMAT)
         except InputError:
-            return False
+            return {}
+        return (
+            read_steps(record["quality"]) if signal.exists() and record["key"] == self.key else {}
+        )
+
+    def is_done(self) -> bool:
+        """Return whether the cache holds this recording under the same key, checked if need be."""
+        steps = self.cached_steps()
+        is_unchecked = (
+            StepCode.QUICK_ROBUST_REFERENCE in steps and StepCode.PYPREP_AGREED not in steps
+        )
+        return bool(steps) and not (self.check and is_unchecked)
 
     def run(self) -> tuple[str, str | None]:
         """Clean and store the recording. Returns its name and, if it is unusable, the reason."""
@@ -68,7 +81,9 @@ class Job:
             opened = open_recording(self.source, self.dataset)
             wanted = self.channels or opened.raw.ch_names
             sites = positions_by_name(wanted, self.dataset.montage)
-            recording, quality = clean_onto(opened, wanted, sites, self.settings, self.dataset.unit)
+            recording, quality = clean_onto(
+                opened, wanted, sites, self.settings, self.dataset.unit, self.check
+            )
         except InputError as error:
             return self.source.name, str(error)
         signal, record = _paths(self.folder, self.stem)
@@ -108,9 +123,16 @@ def _annotated(recording: Recording) -> mne.io.BaseRaw:
 
 
 def write_index(
-    folder: Path, done: list[Job], skipped: list[str], started: dict[str, int | None]
+    folder: Path,
+    done: list[Job],
+    settings: Cleaning,
+    skipped: list[str],
+    started: dict[str, int | None],
 ) -> None:
-    """List the cleaned recordings, and remove the files of any others."""
+    """List the cleaned recordings, and remove the files of any others.
+
+    `settings` are those by which a new recording must be cleaned to match them.
+    """
     wanted = {path for job in done for path in _paths(folder, job.stem)}
     for path in set(folder.iterdir()) - wanted:
         if path.is_dir():
@@ -119,7 +141,7 @@ def write_index(
             path.unlink()
     index = {
         "dataset": done[0].dataset.model_dump(mode="json", exclude={"path"}),
-        "cleaning": done[0].settings.plain(),
+        "cleaning": settings.plain(),
         "recordings": [
             {"stem": job.stem, "fields": job.source.fields, "started": started[job.source.name]}
             for job in done

@@ -17,7 +17,12 @@ from eeglatent.terminal import silenced
 
 
 def clean_onto(
-    recording: Recording, wanted: Sequence[str], sites: Positions, settings: Cleaning, unit: str
+    recording: Recording,
+    wanted: Sequence[str],
+    sites: Positions,
+    settings: Cleaning,
+    unit: str,
+    check: bool = False,
 ) -> tuple[Recording, Quality]:
     """Clean a recording, and give it exactly the wanted channels, in their order.
 
@@ -29,6 +34,8 @@ def clean_onto(
         The positions of the wanted channels, in metres in the head's frame.
     unit
         The unit of the recording's values, or "auto".
+    check
+        Whether PyPREP checks the quick robust reference, if that runs.
 
     Returns
     -------
@@ -38,12 +45,12 @@ def clean_onto(
     mapping = ChannelMapping.between(recording.raw.info, wanted, sites, path)
     recording.keep_channels(mapping.sources)
     if not mapping.interpolated:
-        cleaned, quality = clean(recording, settings, unit)
+        cleaned, quality = clean(recording, settings, unit, check)
         return cleaned, quality | {"interpolated": [], "recorded_channels": recorded_channels}
 
     if not _gets_average_reference(wanted, settings):
         settings = settings.replace(reference="none")
-    cleaned, quality = clean(recording, settings, unit)
+    cleaned, quality = clean(recording, settings, unit, check)
     with silenced("mne"):
         # With few channels, cleaning repairs none, and a bad one must not spread to the others.
         were_repaired = StepCode.INTERPOLATION in read_steps(quality)

@@ -9,7 +9,13 @@ from eeglatent.cleaning.filtering import apply_filters
 from eeglatent.cleaning.ocular import remove_ocular
 from eeglatent.cleaning.referencing import rereference
 from eeglatent.cleaning.resampling import load_resampled
-from eeglatent.cleaning.spans import find_dead_channels, find_flat, spaced_samples, usable_samples
+from eeglatent.cleaning.spans import (
+    find_dead_channels,
+    find_flat,
+    movement_by_second,
+    spaced_samples,
+    usable_samples,
+)
 from eeglatent.cleaning.spectra import mean_power
 from eeglatent.cleaning.steps import Step, StepCode, step_entries
 from eeglatent.config.data import Cleaning
@@ -21,13 +27,17 @@ from eeglatent.terminal import silenced
 Quality = dict[str, Any]
 
 
-def clean(recording: Recording, settings: Cleaning, unit: str) -> tuple[Recording, Quality]:
+def clean(
+    recording: Recording, settings: Cleaning, unit: str, check: bool = False
+) -> tuple[Recording, Quality]:
     """Resample, filter, repair and re-reference a recording, and remove its ocular components.
 
     Parameters
     ----------
     unit
         The unit of the recording's values, or "auto" to judge it by their amplitude.
+    check
+        Whether PyPREP checks the quick robust reference, if that runs.
 
     Returns
     -------
@@ -47,8 +57,9 @@ def clean(recording: Recording, settings: Cleaning, unit: str) -> tuple[Recordin
         )
         if doubt := units.unit_doubt(amplitude, unit):
             cleaned.notes.append(doubt)
-        cleaned.bad_spans["flat"] = find_flat(cleaned, settings.flat_ratio)
-        dead = find_dead_channels(cleaned, settings.max_dead_share)
+        movement = movement_by_second(cleaned)
+        cleaned.bad_spans["flat"] = find_flat(cleaned, movement, settings.flat_ratio)
+        dead = find_dead_channels(cleaned, movement, settings.max_dead_share)
         usable = usable_samples(cleaned)
         frequencies, before = _spectrum(cleaned, usable)
 
@@ -57,7 +68,7 @@ def clean(recording: Recording, settings: Cleaning, unit: str) -> tuple[Recordin
         ]
         steps += apply_filters(cleaned, settings, recording.sfreq)
         fit_samples = spaced_samples(usable, cleaned.sfreq, settings.fit_s)
-        bad_channels, reference_steps = rereference(cleaned, settings, fit_samples, dead)
+        bad_channels, reference_steps = rereference(cleaned, settings, fit_samples, dead, check)
         components, ica_step = remove_ocular(cleaned, settings, fit_samples)
         info = cleaned.raw.info
         located = positions_in(info)

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 
 import mne
 import numpy as np
+import pyprep
 
 from eeglatent.cleaning import sparse_caps
 from eeglatent.cleaning.ransac import TooFewChannelsError
 from eeglatent.cleaning.robust_reference import BadChannels, find_bad_quickly, find_bad_with_pyprep
-from eeglatent.cleaning.spans import excerpt
+from eeglatent.cleaning.spans import channel_blocks, excerpt
 from eeglatent.cleaning.steps import Step, StepCode
 from eeglatent.config.data import Cleaning
 from eeglatent.errors import InputError, listing
@@ -21,7 +22,11 @@ MIN_SECONDS = 10
 
 
 def rereference(
-    recording: Recording, settings: Cleaning, fit_samples: np.ndarray, dead: Sequence[str] = ()
+    recording: Recording,
+    settings: Cleaning,
+    fit_samples: np.ndarray,
+    dead: Sequence[str] = (),
+    check: bool = False,
 ) -> tuple[BadChannels, list[Step]]:
     """Find and interpolate the bad channels, and take the average reference, in place.
 
@@ -31,6 +36,8 @@ def rereference(
         The indices of the samples on which channels are tested.
     dead
         The channels that stood still for a part of the recording, before it was filtered.
+    check
+        Whether PyPREP checks the quick robust reference, if that runs. PyPREP's answer then holds.
 
     Returns
     -------
@@ -41,7 +48,8 @@ def rereference(
     """
     raw = recording.raw
     located, steps = channels_with_positions(raw.info), []
-    flat = [name for name in raw.ch_names if np.ptp(raw.get_data([name])[0, fit_samples]) < 1e-12]
+    ranges = np.concatenate([np.ptp(rows[:, fit_samples], axis=1) for rows in channel_blocks(raw)])
+    flat = [name for name, volts in zip(raw.ch_names, ranges, strict=True) if volts < 1e-12]
     bad: BadChannels = {name: ["marked in the file"] for name in raw.info["bads"]}
     bad |= {name: ["flat for a while"] for name in dead}
     bad |= {name: ["flat"] for name in flat}
@@ -68,6 +76,8 @@ def rereference(
         fit_raw.info["bads"] = [name for name in bad if name in located]
         if settings.bad_channel_tests == "adapted" and sparse_caps.is_sparse(fit_raw.info):
             bad = sparse_caps.find_bad(fit_raw, settings, steps) | bad
+        elif check and settings.fast_pyprep:
+            bad = _find_bad_both_ways(fit_raw, settings, steps) | bad
         else:
             bad = _find_bad_by_robust_reference(fit_raw, settings, steps) | bad
 
@@ -83,6 +93,21 @@ def rereference(
     return bad, steps
 
 
+def _find_bad_both_ways(
+    fit_raw: mne.io.BaseRaw, settings: Cleaning, steps: list[Step]
+) -> BadChannels:
+    """Return PyPREP's bad channels, and append to `steps` whether the quick path finds the same."""
+    quick_steps: list[Step] = []
+    pyprep_steps: list[Step] = []
+    quick = _find_bad_by_robust_reference(fit_raw, settings, quick_steps)
+    bad = _find_bad_by_robust_reference(fit_raw, settings.replace(fast_pyprep=False), pyprep_steps)
+    if disputed := sorted(bad.keys() ^ quick.keys()):
+        steps += [*pyprep_steps, Step(StepCode.PYPREP_DISAGREED, channels=disputed)]
+    else:
+        steps += [*quick_steps, Step(StepCode.PYPREP_AGREED, pyprep_version=pyprep.__version__)]
+    return bad
+
+
 def _find_bad_by_robust_reference(
     fit_raw: mne.io.BaseRaw, settings: Cleaning, steps: list[Step]
 ) -> BadChannels:
@@ -95,10 +120,14 @@ def _find_bad_by_robust_reference(
         bad = find(fit_raw, settings.ransac, settings.seed)
     except TooFewChannelsError:
         if not settings.ransac:
-            return {name: ["PyPREP found no reference"] for name in fit_raw.ch_names}
+            return {name: ["no robust reference was found"] for name in fit_raw.ch_names}
         steps.append(Step(StepCode.NO_RANSAC_FEW_CHANNELS))
         return _find_bad_by_robust_reference(fit_raw, settings.replace(ransac=False), steps)
-    steps.append(Step(StepCode.ROBUST_REFERENCE, duration_s=float(fit_raw.times[-1])))
+    duration_s, version = float(fit_raw.times[-1]), pyprep.__version__
+    if settings.fast_pyprep:
+        steps.append(Step(StepCode.QUICK_ROBUST_REFERENCE, duration_s=duration_s))
+    else:
+        steps.append(Step(StepCode.ROBUST_REFERENCE, duration_s=duration_s, pyprep_version=version))
     return bad
 
 

@@ -4,7 +4,7 @@
 draws, filters the signal once, and leaves out what cannot change the answer.
 """
 
-from dataclasses import dataclass
+from typing import Any
 
 import mne
 import numpy as np
@@ -42,7 +42,7 @@ def find_bad_with_pyprep(raw: mne.io.BaseRaw, ransac: bool, seed: int) -> BadCha
         for test, channels in noisy_channels.items()
         if test != "bad_all"
     }
-    return name_failures(names, failed, np.isin(names, prep.raw.info["bads"]))
+    return _name_failures(names, failed, np.isin(names, prep.raw.info["bads"]))
 
 
 def find_bad_quickly(raw: mne.io.BaseRaw, ransac: bool, seed: int) -> BadChannels:
@@ -53,7 +53,7 @@ def find_bad_quickly(raw: mne.io.BaseRaw, ransac: bool, seed: int) -> BadChannel
     sfreq, marked = raw.info["sfreq"], np.isin(raw.ch_names, raw.info["bads"])
     signal = Signal.from_highpassed(removeTrend(raw.get_data(), sfreq, copy=False), sfreq)
     positions = channel_positions(raw.info)
-    tests = _Tests(positions, np.random.RandomState(seed) if ransac else None)
+    tests = _Tests(signal, positions, np.random.RandomState(seed) if ransac else None)
     kernel = spline_kernel(positions - mne.bem.fit_sphere_to_headshape(raw.info, units="m")[1])
     all_channels = np.ones_like(marked)
 
@@ -65,14 +65,14 @@ def find_bad_quickly(raw: mne.io.BaseRaw, ransac: bool, seed: int) -> BadChannel
         interpolation[bad] = spline_weights(kernel, np.flatnonzero(~bad))[bad]
         return interpolation[averaged].mean(axis=0) @ signal.broadband
 
-    first = tests.run(signal, marked, ransac_channels=~all_channels)
+    first = tests.run(None, all_channels, marked, ransac_channels=~all_channels)
     usable = ~(first["flat"] | first["SNR"] | marked)
     if not usable.any():
         raise TooFewChannelsError
     bad, reference = first["flat"] | marked, np.median(signal.broadband[usable], axis=0)
     for round_number in range(1, MAX_ROUNDS + 1):
-        referenced, before = signal.referenced_to(reference, usable), bad
-        failed = tests.run(referenced, marked & (round_number == 1), ransac_channels=~bad)
+        before = bad
+        failed = tests.run(reference, usable, marked & (round_number == 1), ransac_channels=~bad)
         bad = np.any([bad, *failed.values()], axis=0)
         if round_number == MAX_ROUNDS or (
             round_number >= MIN_ROUNDS and np.array_equal(bad, before)
@@ -80,15 +80,15 @@ def find_bad_quickly(raw: mne.io.BaseRaw, ransac: bool, seed: int) -> BadChannel
             break
         if np.sum(~bad) < 2:
             raise TooFewChannelsError
-        # With nothing to interpolate, PyPREP averages the signal that is referenced already.
-        reference = average(bad, usable) if bad.any() else referenced.broadband[usable].mean(axis=0)
-    failed = tests.run(
-        signal.referenced_to(average(bad, all_channels)), marked, ransac_channels=all_channels
-    )
-    return name_failures(raw.ch_names, failed | {"manual": marked}, ~usable)
+        if bad.any():
+            reference = average(bad, usable)
+        else:  # PyPREP then averages the signal that is referenced already
+            reference = (signal.broadband[usable] - reference).mean(axis=0)
+    failed = tests.run(average(bad, all_channels), all_channels, marked, all_channels)
+    return _name_failures(raw.ch_names, failed | {"manual": marked}, ~usable)
 
 
-def name_failures(
+def _name_failures(
     names: list[str], failed: Masks, unusable: np.ndarray | bool = False
 ) -> BadChannels:
     """Return the tests that each bad channel fails, by its name.
@@ -102,7 +102,7 @@ def name_failures(
     }
 
 
-def expand_masks(usable: np.ndarray, failed: Masks) -> Masks:
+def _expand_masks(usable: np.ndarray, failed: Masks) -> Masks:
     """Turn masks over the usable channels into masks over all channels."""
     expanded = {test: np.zeros_like(usable) for test in failed}
     for test, mask in failed.items():
@@ -110,36 +110,62 @@ def expand_masks(usable: np.ndarray, failed: Masks) -> Masks:
     return expanded
 
 
-@dataclass(frozen=True)
 class _Tests:
-    """PyPREP's tests for one cap, with the random state that RANSAC carries from round to round."""
+    """PyPREP's tests of one signal, in one reference after another.
 
-    positions: np.ndarray
-    rng: np.random.RandomState | None  # None for no RANSAC
+    RANSAC carries its random state from round to round; `rng` is None for no RANSAC. The other
+    tests draw nothing, so they run again only when the reference changes.
+    """
 
-    def run(self, signal: Signal, marked: np.ndarray, ransac_channels: np.ndarray) -> Masks:
+    def __init__(
+        self, signal: Signal, positions: np.ndarray, rng: np.random.RandomState | None
+    ) -> None:
+        self.signal, self.positions, self.rng = signal, positions, rng
+        self._last_inputs: tuple[Any, ...] = ()
+
+    def run(
+        self,
+        reference: np.ndarray | None,
+        referenced: np.ndarray,
+        marked: np.ndarray,
+        ransac_channels: np.ndarray,
+    ) -> Masks:
         """Run every test on the channels that are neither flat nor marked bad.
 
+        `reference`, (samples,), is first subtracted from the channels of the mask `referenced`.
         RANSAC, the slowest, tests only the `ransac_channels`.
         """
-        flat = channel_tests.flat(signal.broadband)
-        usable = ~(flat | marked)
-        if usable.sum() < 2:
-            raise TooFewChannelsError
-        signal = signal.pick(usable)
-        deviating, noisy = channel_tests.deviating(signal), channel_tests.noisy(signal)
-        uncorrelated, dropping = channel_tests.uncorrelated(signal)
-        failed = {
-            "deviation": deviating,
-            "hf_noise": noisy,
-            "correlation": uncorrelated,
-            "SNR": noisy & uncorrelated,
-            "dropout": dropping,
-            "psd": channel_tests.odd_spectrum(signal),
-        }
-        if self.rng:
-            good = ~(deviating | uncorrelated | dropping)
-            failed["ransac"] = unpredictable(
-                signal, self.positions[usable], good, ransac_channels[usable], self.rng
-            )
-        return {"flat": flat} | expand_masks(usable, failed)
+        inputs: tuple[Any, ...] = reference, referenced, marked
+        if not (self._last_inputs and all(map(np.array_equal, inputs, self._last_inputs))):
+            signal = self.signal
+            if reference is not None:
+                signal = signal.referenced_to(reference, referenced)
+            self._last_inputs, self._last_outcome = inputs, _test_without_ransac(signal, marked)
+        signal, usable, failed = self._last_outcome
+        if not self.rng:
+            return failed
+        good = ~(failed["deviation"] | failed["correlation"] | failed["dropout"])
+        ransac = unpredictable(
+            signal, self.positions[usable], good[usable], ransac_channels[usable], self.rng
+        )
+        return failed | _expand_masks(usable, {"ransac": ransac})
+
+
+def _test_without_ransac(signal: Signal, marked: np.ndarray) -> tuple[Signal, np.ndarray, Masks]:
+    """Return the channels that are neither flat nor marked, their mask, and the tests' masks."""
+    flat = channel_tests.flat(signal.broadband)
+    usable = ~(flat | marked)
+    if usable.sum() < 2:
+        raise TooFewChannelsError
+    signal = signal.pick(usable)
+    deviating, noisy = channel_tests.deviating(signal), channel_tests.noisy(signal)
+    uncorrelated, dropping = channel_tests.uncorrelated(signal)
+    failed = {
+        "deviation": deviating,
+        "hf_noise": noisy,
+        "correlation": uncorrelated,
+        "SNR": noisy & uncorrelated,
+        "dropout": dropping,
+        "psd": channel_tests.odd_spectrum(signal),
+    }
+    return signal, usable, {"flat": flat} | _expand_masks(usable, failed)

@@ -1,7 +1,10 @@
 """The spans of a recording that are flat, and the samples on which cleaning is fitted."""
 
+from collections.abc import Iterator, Sequence
+
 import mne
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from eeglatent.errors import InputError
 from eeglatent.sources.recording import Recording
@@ -13,49 +16,63 @@ DEAD_RATIO = 0.01
 #: A multiple of the 5 s windows of PyPREP's RANSAC.
 STRETCH_S = 10
 FIT_HIGHPASS_HZ = 1.0
+#: MNE's filter for that high-pass lasts 3.3 s, and so reaches less far than this to each side.
+FIT_HIGHPASS_REACH_S = 2.0
+#: The most values that are copied out of a recording at a time, unless one channel has more.
+BLOCK_VALUES = 1_000_000
 
 
-def find_flat(recording: Recording, ratio: float) -> list[tuple[float, float]]:
+def channel_blocks(raw: mne.io.BaseRaw, picks: Sequence[int] = ()) -> Iterator[np.ndarray]:
+    """Yield copies of the picked channels, or of all, a few at a time as (channels, samples)."""
+    picks, size = picks or range(len(raw.ch_names)), max(1, BLOCK_VALUES // raw.n_times)
+    for first in range(0, len(picks), size):
+        yield raw.get_data(list(picks[first : first + size]))
+
+
+def movement_by_second(recording: Recording) -> np.ndarray:
+    """Return each channel's mean absolute step between samples, as (channels, seconds) in volts."""
+    n_steps = recording.raw.n_times - 1
+    starts = np.arange(0, n_steps, round(recording.sfreq))
+    sums = [
+        np.add.reduceat(np.abs(np.diff(block)), starts, axis=1)
+        for block in channel_blocks(recording.raw)
+    ]
+    return np.concatenate(sums) / np.diff(np.r_[starts, n_steps])
+
+
+def find_flat(
+    recording: Recording, movement: np.ndarray, ratio: float
+) -> list[tuple[float, float]]:
     """Return the (start, stop) times in seconds of the spans in which the signal is flat.
 
-    A second is flat if the median channel moves less than `ratio` times as much as in the
-    recording's 90th percentile second.
+    A second is flat if the median channel's `movement` is less than `ratio` times as much as in
+    the recording's 90th percentile second.
     """
     raw, width = recording.raw, round(recording.sfreq)
-    if ratio == 0 or raw.n_times < 2:
+    if ratio == 0 or not movement.size:
         return []
-    movement, n_steps = _movement(raw, width)
-    activity = np.median(movement, axis=0) / n_steps
+    activity = np.median(movement, axis=0)
     threshold = min(ratio * np.quantile(activity, 0.9), FLAT_BELOW_V)
     flat = activity <= max(threshold, 1e-6 * FLAT_BELOW_V)
     edges = np.flatnonzero(np.diff(np.r_[0, flat, 0])).reshape(-1, 2) * width
     return [(a / recording.sfreq, min(b, raw.n_times) / recording.sfreq) for a, b in edges]
 
 
-def find_dead_channels(recording: Recording, max_share: float | None) -> list[str]:
+def find_dead_channels(
+    recording: Recording, movement: np.ndarray, max_share: float | None
+) -> list[str]:
     """Return the channels that stand still, while the others move, for over this share of the time.
 
-    It must run before filters and a new reference, which put signal into such a channel.
+    `movement` must be from before filtering and referencing, which put signal into such a channel.
     """
     raw = recording.raw
-    if max_share is None or raw.n_times < 2:
+    if max_share is None or not movement.size:
         return []
-    movement, _ = _movement(raw, round(recording.sfreq))
     typical = np.median(movement, axis=0)
     is_live = typical > DEAD_RATIO * np.quantile(typical, 0.9)
     usual = np.quantile(movement, 0.9, axis=1, keepdims=True)
     shares = (is_live & (movement < DEAD_RATIO * np.minimum(usual, typical))).mean(axis=1)
     return [name for name, share in zip(raw.ch_names, shares, strict=True) if share > max_share]
-
-
-def _movement(raw: mne.io.BaseRaw, width: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return each channel's summed absolute steps in each window, and the windows' lengths."""
-    starts = np.arange(0, raw.n_times - 1, width)
-    movement = [
-        np.add.reduceat(np.abs(np.diff(raw.get_data([i])[0])), starts)
-        for i in range(len(raw.ch_names))
-    ]
-    return np.array(movement), np.diff(np.r_[starts, raw.n_times - 1])
 
 
 def usable_samples(recording: Recording) -> np.ndarray:
@@ -88,10 +105,14 @@ def excerpt(raw: mne.io.BaseRaw, samples: np.ndarray, channels: list[str]) -> mn
     Drifts are removed first: they would make steps between stretches, and take up components.
     """
     picks = [raw.ch_names.index(name) for name in channels]
-    blocks = []
-    for first in range(0, len(picks), 16):
-        block = raw.get_data(picks[first : first + 16])
+    sfreq, blocks = raw.info["sfreq"], []
+    # Only the samples within the filter's reach of the wanted ones need filtering.
+    is_wanted = np.zeros(raw.n_times, dtype=bool)
+    is_wanted[samples] = True
+    near = np.flatnonzero(maximum_filter1d(is_wanted, 2 * round(FIT_HIGHPASS_REACH_S * sfreq) + 1))
+    for block in channel_blocks(raw, picks):
+        block = block.take(near, axis=1)
         if raw.info["highpass"] < FIT_HIGHPASS_HZ:
-            block = mne.filter.filter_data(block, raw.info["sfreq"], FIT_HIGHPASS_HZ, None)
-        blocks.append(block[:, samples])
+            block = mne.filter.filter_data(block, sfreq, FIT_HIGHPASS_HZ, None, copy=False)
+        blocks.append(block.take(near.searchsorted(samples), axis=1))
     return mne.io.RawArray(np.concatenate(blocks), mne.pick_info(raw.info, picks))

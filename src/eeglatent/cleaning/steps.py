@@ -22,6 +22,9 @@ class StepCode(StrEnum):
     BAND_PASS = "band_pass"
     NO_LOWPASS_ABOVE_NYQUIST = "no_lowpass_above_nyquist"
     ROBUST_REFERENCE = "robust_reference"
+    QUICK_ROBUST_REFERENCE = "quick_robust_reference"
+    PYPREP_AGREED = "pyprep_agreed"
+    PYPREP_DISAGREED = "pyprep_disagreed"
     SPARSE_CAP_TESTS = "sparse_cap_tests"
     NO_CHANNEL_TESTS_FEW_POSITIONS = "no_channel_tests_few_positions"
     NO_CHANNEL_TESTS_TOO_SHORT = "no_channel_tests_too_short"
@@ -57,6 +60,7 @@ class Figures(TypedDict, total=False):
     rank: int
     channels: list[str]
     eye_channels: list[str]
+    pyprep_version: str
 
 
 _ABOVE_NYQUIST = "{frequency_hz:g} Hz is at or above the Nyquist frequency, {nyquist_hz:g} Hz."
@@ -66,12 +70,24 @@ _SENTENCES = {
     StepCode.NO_NOTCH_ABOVE_NYQUIST: f"No notch: {_ABOVE_NYQUIST}",
     StepCode.BAND_PASS: "Zero-phase band {low_hz:g}-{high_hz:g} Hz.",
     StepCode.NO_LOWPASS_ABOVE_NYQUIST: f"No low-pass: {_ABOVE_NYQUIST}",
-    StepCode.ROBUST_REFERENCE: "PyPREP's robust reference, fitted on {duration_s:.0f} s.",
-    StepCode.SPARSE_CAP_TESTS: "PyPREP's tests, adapted to a sparse cap, on {duration_s:.0f} s.",
-    StepCode.NO_CHANNEL_TESTS_FEW_POSITIONS: (
-        "No PyPREP or interpolation: they need {n_needed} known positions."
+    StepCode.ROBUST_REFERENCE: (
+        "Robust reference by PyPREP {pyprep_version}, fitted on {duration_s:.0f} s."
     ),
-    StepCode.NO_CHANNEL_TESTS_TOO_SHORT: "No PyPREP: it needs {needed_s:g} s of signal.",
+    StepCode.QUICK_ROBUST_REFERENCE: (
+        "PREP's robust reference in eeg-latent's own code, fitted on {duration_s:.0f} s."
+    ),
+    StepCode.PYPREP_AGREED: "As a check, PyPREP {pyprep_version} found the same bad channels.",
+    StepCode.PYPREP_DISAGREED: (
+        "eeg-latent's own code judged {channels} otherwise, so PyPREP took over."
+    ),
+    StepCode.SPARSE_CAP_TESTS: (
+        "NoisyChannels of PyPREP {pyprep_version}, with eeg-latent's thresholds for a sparse cap, "
+        "on {duration_s:.0f} s."
+    ),
+    StepCode.NO_CHANNEL_TESTS_FEW_POSITIONS: (
+        "No channel tests or interpolation: they need {n_needed} known positions."
+    ),
+    StepCode.NO_CHANNEL_TESTS_TOO_SHORT: "No channel tests: they need {needed_s:g} s of signal.",
     StepCode.NO_RANSAC_FEW_CHANNELS: "No RANSAC: too few good channels to predict the others from.",
     StepCode.INTERPOLATION: "Interpolated {channels}.",
     StepCode.AVERAGE_REFERENCE: "Referenced to the average of {n_channels} channels.",

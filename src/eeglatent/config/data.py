@@ -82,7 +82,7 @@ class Simulation(Section):
     """The size of the simulated study, and the strength of the effects planted in it."""
 
     subjects: int = option(4, "Number of subjects.", ge=1, le=200)
-    second_sessions: int = option(2, "How many of them come twice.", ge=0)
+    second_sessions: int = option(2, "Number of subjects who have a second session.", ge=0)
     trials: int = option(45, "Trials in a recording, each perceived, then imagined.", ge=3, le=900)
     channels: int = option(32, "Number of electrodes.", ge=4, le=64)
     sfreq: float = option(256.0, "Sampling rate in Hz.", ge=128, le=2048)
@@ -98,7 +98,7 @@ class Dataset(Section):
 
     name: str = option("files", "A name for reports and runs.")
     reader: Literal["files", "bids", "bath", "mindbigdata", "moabb", "simulated"] = option(
-        "files", "files, bids, bath, mindbigdata, moabb or simulated."
+        "files", "The kind of dataset: files, bids, bath, mindbigdata, moabb or simulated."
     )
     path: str | None = option(None, "The folder or file of recordings, which is never changed.")
     credit: str = option("", "Who recorded the data; printed beside every score.")
@@ -113,28 +113,34 @@ class Dataset(Section):
         None, "What the parts of a path mean, as in '{group}_*/{subject}.mat'."
     )
     pattern: Regex | None = option(
-        None, "Or a regex on the path. Groups other than subject, session and run are labels."
+        None, "A regex for paths, in place of `layout`. Its named groups are the layout's fields."
     )
     one_subject: bool = option(False, "All recordings are of one person, whatever their paths say.")
     table: str | None = option(
-        None, "Or a CSV file in the study, with each file's subject, session, rate and labels."
+        None, "A CSV file in the study, with each file's subject, session, rate and labels."
     )
     participants: str | None = option(
-        None, "A table in the folder, with a row for each subject or file."
+        None, "A table of participants among the recordings, with a row for each subject or file."
     )
-    participant_labels: Names = option([], "Its columns that become labels.")
+    participant_labels: Names = option(
+        [], "The columns of the table of participants that become labels."
+    )
     unit: Literal["auto", "kV", "V", "mV", "uV", "nV"] = option(
-        "auto", "kV, V, mV, uV or nV: what the reader's numbers are in; auto judges by amplitude."
+        "auto", "The unit of the samples as read: kV, V, mV, uV or nV; auto judges by amplitude."
     )
     drop_channels: Names = option([], "Channels to leave out.")
     keep_channels: Names = option([], "Channels that are EEG, whatever they look like.")
     montage: str | None = option(None, "One of MNE's montages, for a cap without 10-05 names.")
     events_from: EventOrigin = option(
-        "auto", "sidecar, annotations, stim, comments, states or none; auto tries the first three."
+        "auto",
+        "Where events are: sidecar, annotations, stim, comments, states or none. auto tries the "
+        "first three.",
     )
     skip_bad_files: bool = option(False, "Go on without recordings that cannot be read or cleaned.")
     copy_limit_gb: float = option(
-        2.0, "Larger data stays where it is, and only its hashes are versioned.", ge=0
+        2.0,
+        "Data up to this size is copied into the study. Of larger data, only hashes are kept.",
+        ge=0,
     )
     sfreq: float | None = option(None, "Tables and arrays: sampling rate in Hz.", gt=0)
     channels: Names = option([], "The channels to read; or, if they have no names, their names.")
@@ -146,7 +152,10 @@ class Dataset(Section):
         [], "Arrays and tables: the order of the axes, such as [samples, channels, epochs]."
     )
     max_gap_s: float = option(
-        0.0, "Tables, arrays and XDF: lost samples up to this long cost no epoch.", ge=0, le=1
+        0.0,
+        "Tables, arrays and XDF: an epoch is kept if no gap in its samples is longer than this.",
+        ge=0,
+        le=1,
     )
     reading_rules: Literal[1, 2] = option(
         1, "The edition of the readers' guesses. `init` writes the newest; a study keeps its own."
@@ -183,10 +192,16 @@ class Rule(Section):
     """Which events become epochs, and with what labels."""
 
     name: Names = option([], "The events' exact names or codes.")
-    regex: Regex | None = option(None, "Or a regex for the whole name; its groups become labels.")
-    where: dict[str, Names] = option({}, "Only in these recordings, such as {run: [3, 7]}.")
+    regex: Regex | None = option(
+        None, "A regex for the event's whole name, in place of `name`. Its groups become labels."
+    )
+    where: dict[str, Names] = option(
+        {}, "The rule applies only in these recordings, such as {run: [3, 7]}."
+    )
     labels: dict[Label, str] = option({}, "What the event means, such as {hand: left}.")
-    length_s: Seconds | None = option(None, "Its epochs' length, if not epochs.length_s.", gt=0)
+    length_s: Seconds | None = option(
+        None, "The length of this rule's epochs; null for epochs.length_s.", gt=0
+    )
     same_trial: bool = option(False, "The event continues the trial of the one before it.")
     tile: bool = option(False, "Fill the event's duration with epochs, all of one trial.")
 
@@ -208,7 +223,7 @@ class Events(Section):
     """What the events mean, and which label is the target."""
 
     rules: list[Rule] = option(
-        [], "The first rule that fits an event labels it. With none, events keep their names."
+        [], "The first rule that fits an event labels it. Without rules, events keep their names."
     )
     target: str | None = option(None, "The label that ranks models; null for the first.")
     columns: Names = option([], "Columns of events.tsv that become labels.")
@@ -221,44 +236,63 @@ class Cleaning(Section):
 
     channels: Literal["own", "shared"] = option(
         "own",
-        "Clean each recording's own channels, or only the shared ones, which the study keeps.",
+        "shared cleans only the channels that the study keeps; own cleans all of a recording's.",
     )
     interpolate_lacking: float = option(
         0.0,
-        "With shared channels: one that up to this share of recordings lack is interpolated.",
+        "With `channels: shared`, a channel that up to this share of recordings lack is "
+        "interpolated.",
         ge=0,
         lt=0.5,
     )
     sfreq: float | None = option(128.0, "Resample to this rate; null keeps the rate.", ge=16)
     resampler: Literal["polyphase", "fft"] = option(
-        "polyphase", "polyphase, a piece at a time; or MNE's fft, which loads the whole recording."
+        "polyphase",
+        "How to resample: polyphase, a piece at a time, or fft, which loads the whole recording.",
     )
     notch_hz: float | None = option(50.0, "Mains frequency; null for no notch.", gt=1)
-    highpass_hz: float | None = option(0.1, "Lower edge of the band; null for none.", ge=0.01)
-    lowpass_hz: float | None = option(40.0, "Upper edge of the band; null for none.", gt=0)
+    highpass_hz: float | None = option(
+        0.1, "Lower edge of the band-pass filter; null for none.", ge=0.01
+    )
+    lowpass_hz: float | None = option(
+        40.0, "Upper edge of the band-pass filter; null for none.", gt=0
+    )
     flat_ratio: float = option(
-        0.05, "A second this much quieter than the rest is flat; 0 turns the test off.", ge=0, lt=1
+        0.05,
+        "A second under this share of the usual amplitude is flat; 0 turns the test off.",
+        ge=0,
+        lt=1,
     )
     max_dead_share: float | None = option(
-        None, "A channel that is flat for more of the time is bad; null for no test.", ge=0, le=1
+        None,
+        "A channel that is flat for more than this share of the time is bad; null for no test.",
+        ge=0,
+        le=1,
     )
     reference: Literal["robust", "average", "none"] = option(
-        "robust", "robust (PyPREP, with interpolation), average or none."
+        "robust",
+        "The reference: robust (PREP, with interpolation of bad channels), average or none.",
     )
     bad_channel_tests: Literal["pyprep", "adapted"] = option(
-        "pyprep", "pyprep for its own thresholds; adapted fits them to a sparse cap."
+        "pyprep",
+        "Thresholds for bad channels: pyprep, or adapted, which relaxes them on a sparse cap.",
     )
     ransac: bool = option(True, "PyPREP also tests each channel against its neighbours.")
     fast_pyprep: bool = option(
-        True, "PyPREP's method in eeg-latent's own code; false runs the library's, for comparison."
+        True,
+        "A quicker robust reference, which PyPREP checks on one recording; false for PyPREP alone.",
     )
-    max_bad_share: float = option(0.3, "Most channels that may be interpolated.", ge=0, le=0.9)
+    max_bad_share: float = option(
+        0.3, "The largest share of channels that may be interpolated.", ge=0, le=0.9
+    )
     over_limit: Literal["warn", "stop"] = option(
-        "warn", "With more bad channels: warn and interpolate none, or stop."
+        "warn", "With more bad channels than `max_bad_share`: warn and interpolate none, or stop."
     )
     ica: bool = option(True, "Remove independent components that follow the eye channels.")
-    ica_components: int = option(20, "Most components to fit.", ge=2)
-    eye_channels: Names = option(["Fp1", "Fp2"], "The channels nearest the eyes.")
+    ica_components: int = option(20, "The largest number of ICA components to fit.", ge=2)
+    eye_channels: Names = option(
+        ["Fp1", "Fp2"], "The channels nearest the eyes, by which ICA finds eye components."
+    )
     fit_s: float | None = option(
         300.0,
         "Seconds, spread over the recording, that PyPREP and ICA fit on; null for all.",
@@ -278,7 +312,9 @@ class Epoching(Section):
 
     start_s: Seconds = option(0.0, "Start of an epoch after its event; may be negative.")
     length_s: Seconds = option(2.0, "Length of an epoch whose rule gives none.", gt=0)
-    max_length_s: Seconds | None = option(None, "Shorten longer epochs to this.", gt=0)
+    max_length_s: Seconds | None = option(
+        None, "Epochs longer than this are shortened; null for no limit.", gt=0
+    )
     unequal: Literal["cut", "pad"] = option(
         "cut", "Epochs of several lengths: cut to the shortest, or pad with zeros to the longest."
     )
@@ -292,13 +328,15 @@ class Epoching(Section):
     window_overlap: float = option(
         0.5, "Share of a window that the next repeats, where no padding is needed.", ge=0, le=0.9
     )
-    limit_gb: float = option(20.0, "Refuse to write a larger epoch store.", gt=0)
+    limit_gb: float = option(20.0, "The largest epoch store that may be written.", gt=0)
 
 
 class Scaling(Section):
     """How each channel is scaled, by statistics of the training set."""
 
     method: Literal["zscore", "range"] = option(
-        "zscore", "By channel: zscore, or range for -1 to 1."
+        "zscore", "How each channel is scaled: zscore, or range for -1 to 1."
     )
-    winsorise: float = option(1.0, "Percent clipped at each end first; 0 for none.", ge=0, lt=50)
+    winsorise: float = option(
+        1.0, "Percent of values clipped at each end before scaling; 0 for none.", ge=0, lt=50
+    )
