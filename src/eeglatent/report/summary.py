@@ -1,12 +1,13 @@
 """The leaderboard, verdicts and next steps, in the terminal."""
 
 import importlib.util
+import os
 from typing import TYPE_CHECKING
 
 from rich.table import Column, Table
 
 from eeglatent.config.study import Study
-from eeglatent.terminal import console, say, with_variable
+from eeglatent.terminal import console, quoted, say, with_variable
 from eeglatent.tracking import CHAMPION
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.versions import HEADLINES, Version
@@ -42,7 +43,7 @@ def print_summary(results: "Results", outcome: str, champion: Version | None) ->
 
 def print_next_steps(study: Study) -> None:
     """Print where the report is, and the commands that open runs, sweep and embeddings."""
-    steps = {"The report": [str(study.reports / "index.html")]}
+    steps = {"The report": _report_steps(study)}
     if page := Location.for_study(study.home).runs_page():
         command = with_variable("MLFLOW_DISABLE_TELEMETRY", "true", "mlflow ui")
         steps["Runs, registry"] = [command, f"and open {page}"]
@@ -61,6 +62,17 @@ def print_next_steps(study: Study) -> None:
     say("\nNext", style="bold")
     for title, lines in steps.items():
         say(f"  {title + ':':<17}" + f"\n{'':<19}".join(lines))
+
+
+def _report_steps(study: Study) -> list[str]:
+    """Say where the report is, or how to fetch that of an experiment whose folder DVC deletes."""
+    if study.root == study.home:
+        return [str(study.reports / "index.html")]
+    name = quoted(os.environ.get("DVC_EXP_NAME", "EXPERIMENT"))
+    return [
+        f"dvc exp apply {name}",
+        "which puts this experiment, with reports/index.html, in the study's folder",
+    ]
 
 
 def print_versions(versions: list[Version]) -> None:
