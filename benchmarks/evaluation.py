@@ -17,7 +17,7 @@ from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation.diagnostics.clustering import clustering_table
 from eeglatent.evaluation.scores import score_features
 from eeglatent.evaluation.tasks import plan_evaluation
-from eeglatent.report.figures.model import draw_model
+from eeglatent.report.figures.embedding_maps import draw_layouts, lay_out
 from eeglatent.verdicts.results import Results
 
 LABELS = ["concept", "state", "modality"]
@@ -62,7 +62,8 @@ def score(count: int, permutations: int, kinds: tuple[str, ...], draw: bool) -> 
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             results = Results(Path(folder), {"data": [{"labels": LABELS}], "leaderboard": []}, {})
             results.write({"model": embedding_table(store.table, z)})
-            list(draw_model(Path(folder), "model", results, Report()))
+            tsne, umap = (lay_out("model", each, results, Report()) for each in ("tsne", "umap"))
+            draw_layouts(Path(folder), "model", tsne | umap, results, Report())
 
 
 def run() -> None:

@@ -1,33 +1,23 @@
-"""UMAP and t-SNE in numpy, against umap-learn and scikit-learn."""
+"""The maps of umap-learn and scikit-learn, as they are called here."""
+
+import sys
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import squareform
 from sklearn.datasets import load_digits
-from sklearn.manifold import TSNE, trustworthiness
-from sklearn.manifold._t_sne import _joint_probabilities
-from sklearn.metrics import pairwise_distances, silhouette_score
+from sklearn.manifold import trustworthiness
+from sklearn.metrics import pairwise_distances
+from studies import shell
 
+from eeglatent import projections
 from eeglatent.projections import project
-from eeglatent.projections.tsne_layout import affinities
-from eeglatent.projections.umap_layout import fuzzy_graph
 
-
-@pytest.mark.slow
-def test_graph_and_map_are_as_good_as_umap_learns():
-    from umap.umap_ import fuzzy_simplicial_set
-
-    z, y = (array[:500] for array in load_digits(return_X_y=True))
-    z = z + np.random.default_rng(0).normal(0, 0.01, z.shape)  # no two distances are equal
-    graph = fuzzy_simplicial_set(pairwise_distances(z), 15, None, "precomputed")[0]
-    np.testing.assert_allclose(fuzzy_graph(z).toarray(), graph.toarray(), atol=1e-3)
-    ours, theirs = project(z, "umap"), project(z, "umap-learn")
-    assert trustworthiness(z, ours) > trustworthiness(z, theirs) - 0.01
-    assert silhouette_score(ours, y) > silhouette_score(theirs, y) - 0.07
+#: The first UMAP of an installation compiles for a long time.
+METHODS = ["tsne", pytest.param("umap", marks=pytest.mark.slow)]
 
 
 @pytest.mark.parametrize(("count", "copies", "dimensions"), [(40, 1, 2), (4, 1, 10), (5, 20, 2)])
-@pytest.mark.parametrize("method", ["umap", "tsne"])
+@pytest.mark.parametrize("method", METHODS)
 def test_groups_that_nothing_connects_stay_apart(method, count, copies, dimensions):
     dimensions = dimensions if method == "umap" else 2
     y = np.repeat(np.arange(3), count)
@@ -41,9 +31,30 @@ def test_groups_that_nothing_connects_stay_apart(method, count, copies, dimensio
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e3])
-def test_affinities_and_map_are_as_good_as_scikit_learns_tsne(scale):
-    z = load_digits().data[:200]
-    expected = squareform(_joint_probabilities(pairwise_distances(z, squared=True), 30, 0))
-    np.testing.assert_allclose(affinities(scale * z, 30), expected, atol=2e-6)
-    theirs = TSNE(max_iter=500, random_state=0).fit_transform(z)
-    assert trustworthiness(z, project(scale * z, "tsne")) > trustworthiness(z, theirs) - 0.005
+@pytest.mark.parametrize("method", METHODS)
+def test_neighbours_stay_neighbours_at_any_scale(method, scale):
+    z = load_digits().data[:120]
+    assert trustworthiness(z, project(scale * z, method)) > 0.97
+
+
+@pytest.mark.slow
+def test_many_points_start_from_their_principal_axes_under_either_name(monkeypatch):
+    z = load_digits().data[:120]
+    spectral = project(z, "umap")
+    np.testing.assert_array_equal(spectral, project(z, "umap-learn"))
+    monkeypatch.setattr(projections, "MAX_SPECTRAL_POINTS", 100)
+    points = project(z, "umap")
+    assert not np.allclose(points, spectral)
+    assert trustworthiness(z, points) > 0.97
+
+
+@pytest.mark.slow
+def test_a_new_process_compiles_neither_the_search_for_neighbours_nor_their_graph(tmp_path):
+    project(np.eye(20), "umap")
+    script = (
+        "import numpy; from eeglatent.projections import project; project(numpy.eye(20), 'umap');"
+        "from umap.umap_ import smooth_knn_dist as a, compute_membership_strengths as b;"
+        "from umap.utils import fast_knn_indices as search;"
+        "print([len(f.stats.cache_hits) for f in (a, b)], search.signatures)"
+    )
+    assert shell(tmp_path, sys.executable, "-c", script).strip() == "[1, 1] []"

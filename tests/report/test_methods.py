@@ -4,6 +4,7 @@ import dataclasses
 
 import mne
 import numpy as np
+import pyprep
 import pytest
 from signals import SMALL
 from studies import as_recording, head, simulated_store, store_of
@@ -19,6 +20,7 @@ from eeglatent.report.methods import methods
 from eeglatent.sources.datasets.simulation import simulate
 from eeglatent.verdicts.leaderboard import summarise
 from eeglatent.verdicts.results import Results
+from eeglatent.version import describe_version
 
 
 def results_of(store, folder, model="a-cae"):
@@ -42,7 +44,8 @@ def test_only_steps_that_were_done_are_named_with_their_counts(tmp_path):
     recordings[1] = as_recording(recordings[1].raw.crop(0, 25), "short", subject="2")
     cleaning = {"notch_hz": 70, "highpass_hz": 1, "reference": "robust", "ica": True}
     store = store_of(tmp_path, recordings, cleaning=cleaning, epochs={"start_s": -0.2})
-    text = methods(results_of(store, tmp_path), store, 0, has_patterns=False)
+    results = results_of(store, tmp_path)
+    text = methods(results, store, 0, has_patterns=False)
     mended = [name for record in store.recordings.values() for name in record["bad_channels"]]
     assert len(mended) >= 4
     for words in (
@@ -52,13 +55,25 @@ def test_only_steps_that_were_done_are_named_with_their_counts(tmp_path):
         "FastICA (Hyvärinen 1999) in 1 of 2 recordings found 1 component",
         f"into {len(store.table)} epochs of 2 s, starting 0.2 s before each event",
         "trained without labels for 2 training epochs (Adam, learning rate 0.0005, batches of 64)",
-        f"MNE-Python {mne.__version__}",
+        "robust reference (Bigdely-Shamlo et al. 2015), by eeg-latent's own implementation.",
+        f"eeg-latent {describe_version()}, MNE-Python {mne.__version__}",
     ):
         assert words in text, text
-    assert [word for word in ("notch", "Optuna", "Haufe", "whitened") if word in text] == []
+    unused = ("notch", "Optuna", "Haufe", "whitened", "PyPREP", "pyRiemann", "UMAP", "t-SNE")
+    assert [word for word in unused if word in text] == []
     authors = {work.split()[0] for work in cited_in(text)}
     assert {"Bigdely-Shamlo", "Di", "Gramfort", "Hyvärinen", "Perrin"} <= authors
     assert not authors & {"Akiba", "Haufe", "He"}
+
+    version = pyprep.__version__
+    for code, words in {
+        "robust_reference": f"reference (Bigdely-Shamlo et al. 2015), by PyPREP {version}.",
+        "sparse_cap_tests": f"by PyPREP {version}, in one pass and at eeg-latent's thresholds",
+        "pyprep_agreed": f"PyPREP {version} was run on 1 recording, and found the same",
+    }.items():
+        step = {"code": code, "figures": {"pyprep_version": version}}
+        store.recordings["short"]["coded_steps"].append(step)
+        assert words in methods(results, store, 0, has_patterns=False)
 
 
 def test_every_model_is_described():
@@ -102,6 +117,7 @@ def test_held_out_labels_other_variables_and_the_correction_are_described(tmp_pa
     store = dataclasses.replace(store, table=table, labels=list(labels), target="category")
     text = methods(results_of(store, tmp_path, "classical-spectrum"), store, 0, has_patterns=False)
     for words in (
+        "by eeg-latent's linear probe, a shrinkage linear discriminant analysis",
         "For category, no value of picture was both trained on and tested.",
         "For category, those units were the values of picture.",
         "The p-values of picture, diagnosis and site were corrected for the number",

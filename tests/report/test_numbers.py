@@ -95,7 +95,8 @@ def test_the_scatter_plots_caption_gives_the_fit_in_the_labels_unit(tmp_path):
 def test_the_methods_name_regression_and_masking_finds_the_rhythm(store, tmp_path):
     results = evaluated(store, tmp_path, ["classical-spectrum"])
     text = methods(results, store, 0, has_patterns=False)
-    assert "ridge regression, and scored by R²" in text
+    assert "by ridge regression" in text
+    assert "scored by R²" in text
     assert "accuracy" not in text
     assert "Eye movements were not ruled out" in text
     bands = results.tables["masking"].query("kind == 'band'").set_index("masked")

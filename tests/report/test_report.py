@@ -15,7 +15,7 @@ from eeglatent.config.learning import Report
 from eeglatent.epochs.store import EpochStore
 from eeglatent.report import page as page_module
 from eeglatent.report.explorer import scripts
-from eeglatent.report.figures import model
+from eeglatent.report.figures import embedding_maps
 from eeglatent.terminal import console
 from eeglatent.tracking import registry
 from eeglatent.verdicts.results import Results
@@ -167,15 +167,37 @@ def test_figures_past_the_limit_are_named_and_the_first_ones_stay(study, tmp_pat
     assert "only in reports/figures/target" not in page
 
 
+@pytest.fixture
+def maps_of(study, tmp_path, monkeypatch):
+    """Write a report of maps alone. Returns the size of each map of each figure, and the page."""
+    drawn, draw = [], embedding_maps.draw_maps
+    results = Results.read(shutil.copytree(study.reports, tmp_path / "reports"))
+    monkeypatch.setattr(embedding_maps, "draw_maps", lambda *a: drawn.append(a[1]) or draw(*a))
+    for name in ("draw_model", "draw_analyses"):
+        monkeypatch.setattr(page_module, name, lambda *_: [])
+
+    def write(**settings):
+        page_module.write_report(results, EpochStore.open(study.epochs), Report(**settings))
+        sizes = {tuple((name, len(points)) for name, points in maps.items()) for maps in drawn}
+        return sizes, (results.folder / "index.html").read_text(encoding="utf-8")
+
+    return write
+
+
 @pytest.mark.tries("report.max_points", "report.projections")
-def test_the_maps_are_of_the_methods_and_points_that_were_asked_for(study, tmp_path, monkeypatch):
-    drawn = []
-    monkeypatch.setattr(model, "draw_maps", lambda *given: drawn.append(given[1]))
-    for most in (20, 1500):
-        settings = Report(projections=["tsne"], max_points=most)
-        list(model.draw_model(tmp_path, "a-cae", Results.read(study.reports), settings))
-    sizes = [{name: len(points) for name, points in maps.items()} for maps in drawn]
-    assert sizes == [{"t-SNE": 20}, {"t-SNE": 60}]
+def test_the_maps_are_of_the_methods_and_points_that_were_asked_for(maps_of):
+    sizes, page = maps_of(projections=["tsne"], max_points=20)
+    assert sizes == {(("t-SNE", 20),)}
+    assert "laid out by t-SNE (van der Maaten and Hinton 2008) in scikit-learn" in page
+    assert "McInnes" not in page
+
+
+@pytest.mark.slow
+def test_umap_learn_draws_one_map_under_both_its_names_and_is_cited(maps_of):
+    sizes, page = maps_of(projections=["umap-learn", "tsne", "umap"])
+    assert sizes == {(("UMAP", 60), ("t-SNE", 60))}
+    assert "UMAP (McInnes et al. 2018) in umap-learn" in page
+    assert "arXiv:1802.03426" in page
 
 
 def test_three_epochs_without_labels_still_give_a_report(tmp_path):
@@ -190,7 +212,9 @@ def test_three_epochs_without_labels_still_give_a_report(tmp_path):
         "consistency",
         False,
     )
-    assert "No label could be scored" in (study.reports / "index.html").read_text(encoding="utf-8")
+    page = (study.reports / "index.html").read_text(encoding="utf-8")
+    assert "No label could be scored" in page
+    assert "Maps were laid out" not in page
     assert not list(study.reports.rglob("map-*"))
 
 

@@ -33,14 +33,26 @@ WORKS = {
         "Hyvärinen A (1999). Fast and robust fixed-point algorithms for independent component "
         "analysis. IEEE Trans Neural Netw 10, 626-634. doi:10.1109/72.761722"
     ),
+    "McInnes et al. 2018": (
+        "McInnes L, Healy J, Melville J (2018). UMAP: Uniform Manifold Approximation and "
+        "Projection for dimension reduction. arXiv:1802.03426"
+    ),
     "Nadeau and Bengio 2003": (
         "Nadeau C, Bengio Y (2003). Inference for the generalization error. Mach Learn 52, "
         "239-281. doi:10.1023/A:1024068626366"
+    ),
+    "Pedregosa et al. 2011": (
+        "Pedregosa F, et al. (2011). Scikit-learn: machine learning in Python. J Mach Learn Res "
+        "12, 2825-2830."
     ),
     "Perrin et al. 1989": (
         "Perrin F, Pernier J, Bertrand O, Echallier JF (1989). Spherical splines for scalp "
         "potential and current density mapping. Electroencephalogr Clin Neurophysiol 72, 184-187. "
         "doi:10.1016/0013-4694(89)90180-6"
+    ),
+    "van der Maaten and Hinton 2008": (
+        "van der Maaten LJP, Hinton GE (2008). Visualizing high-dimensional data using t-SNE. "
+        "J Mach Learn Res 9, 2579-2605."
     ),
     "Ahmadi and Mesin 2025": (
         "Ahmadi and Mesin (2025). Universal semantic feature extraction from EEG signals. "
@@ -85,4 +97,4 @@ def kind_of(model: str) -> str:
 
 def cited_in(text: str) -> list[str]:
     """Return the full references of the works that a text cites, in alphabetical order."""
-    return sorted(work for key, work in WORKS.items() if key in text)
+    return sorted((work for key, work in WORKS.items() if key in text), key=str.casefold)

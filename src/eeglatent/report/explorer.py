@@ -50,9 +50,7 @@ def explorer_data(
     rows = np.sort(np.random.default_rng(0).permutation(len(z))[:MAX_POINTS])
     table, maps = table.iloc[rows], []
     # t-SNE is much the slower on every epoch, so it serves only where UMAP is not asked for.
-    method = next(iter(settings.projections), None)
-    if set(settings.projections) - {"tsne"}:
-        method = "umap"
+    method = min(settings.projections, key=lambda name: name == "tsne", default=None)
     if method and (points := project(z[rows], method)) is not None:
         maps.append(_map(NAMES[method], [f"{NAMES[method]} {n}" for n in (1, 2)], points))
     for first in range(1, axes.scores.shape[1], 2):

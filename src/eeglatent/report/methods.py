@@ -1,11 +1,10 @@
 """The study in prose: what the data was, and a methods paragraph from the records of the run."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from importlib import metadata
 from typing import Any
 
-from eeglatent import __version__
 from eeglatent.cleaning.steps import Figures, StepCode, read_steps
 from eeglatent.epochs.design import STUDY
 from eeglatent.epochs.levels import Scheme
@@ -15,12 +14,26 @@ from eeglatent.errors import listing
 from eeglatent.evaluation.diagnostics import eyes
 from eeglatent.report.citations import kind_of
 from eeglatent.verdicts.results import Results
+from eeglatent.version import describe_version
 
 OPTIMISERS = {"adam": "Adam", "adamw": "AdamW", "sgd": "SGD", "rmsprop": "RMSprop"}
 FILTERS = {StepCode.NOTCH: "a notch at", StepCode.BAND_PASS: "a zero-phase FIR filter passing"}
+#: How bad channels were sought. `{code}` stands for the code that ran.
 CHANNEL_TESTS = {
-    StepCode.ROBUST_REFERENCE: "against PREP's robust reference",
-    StepCode.SPARSE_CAP_TESTS: "by PREP's tests, with thresholds adapted to a sparse cap",
+    StepCode.ROBUST_REFERENCE: "against PREP's robust reference (Bigdely-Shamlo et al. 2015){code}",
+    StepCode.QUICK_ROBUST_REFERENCE: (
+        "against PREP's robust reference (Bigdely-Shamlo et al. 2015), by eeg-latent's own "
+        "implementation"
+    ),
+    StepCode.SPARSE_CAP_TESTS: (
+        "with PREP's tests (Bigdely-Shamlo et al. 2015){code}, in one pass and at eeg-latent's "
+        "thresholds for a sparse cap"
+    ),
+}
+#: Each method of making a map: its paper, and the package that runs it.
+MAPS = {
+    "t-SNE": ("van der Maaten and Hinton 2008", "scikit-learn"),
+    "UMAP": ("McInnes et al. 2018", "umap-learn"),
 }
 PERMUTATIONS = {
     Scheme.SHIFT: "a permutation shifted the labels in time, which keeps their runs",
@@ -38,7 +51,13 @@ def about_data(store: EpochStore) -> str:
     return " ".join([_recordings(store), _cutting(store), _split(store)])
 
 
-def methods(results: Results, store: EpochStore, trials: int, has_patterns: bool) -> str:
+def methods(
+    results: Results,
+    store: EpochStore,
+    trials: int,
+    has_patterns: bool,
+    map_methods: Collection[str] = (),
+) -> str:
     """Write the methods paragraph for the best model of the leaderboard.
 
     It names only the steps that were done, and says in how many recordings.
@@ -49,6 +68,8 @@ def methods(results: Results, store: EpochStore, trials: int, has_patterns: bool
         The number of trials in the sweep, or 0.
     has_patterns
         Whether the report shows scalp maps of class patterns.
+    map_methods
+        The methods by which it shows maps of the embeddings, among the keys of MAPS.
     """
     best = results.leaderboard[0]
     sentences = [
@@ -64,6 +85,7 @@ def methods(results: Results, store: EpochStore, trials: int, has_patterns: bool
         sentences.append(
             "Scalp maps show forward patterns (Haufe et al. 2014) outside the test set."
         )
+    sentences.append(_maps(results, map_methods))
     sentences.append(_software(best["training"]["versions"]))
     return " ".join(filter(None, sentences))
 
@@ -144,7 +166,15 @@ def _cleaning(store: EpochStore) -> Iterator[str]:
         yield f"Signals went through {' and '.join(filters)}."
     for code, words in CHANNEL_TESTS.items():
         if affected := done(code):
-            yield f"Bad channels were sought {words} (Bigdely-Shamlo et al. 2015){among(affected)}."
+            version = read_steps(affected[0])[code].get("pyprep_version")
+            how = words.format(code=f", by PyPREP {version}" if version else "")
+            yield f"Bad channels were sought{among(affected)} {how}."
+    if checked := done(StepCode.PYPREP_AGREED):
+        version = read_steps(checked[0])[StepCode.PYPREP_AGREED]["pyprep_version"]
+        yield (
+            f"As a check, PyPREP {version} was run on {counted(len(checked), 'recording')}, and "
+            "found the same bad channels as that implementation."
+        )
     if affected := done(StepCode.INTERPOLATION):
         count = sum(len(r["bad_channels"].keys() & r["positions"].keys()) for r in affected)
         yield (
@@ -251,14 +281,19 @@ def _scoring(best: dict[str, Any], results: Results, store: EpochStore) -> Itera
     numbers = {label: scored[label] for label in scored if store.design.is_numeric(label)}
     if classes := {label: scored[label] for label in scored if label not in numbers}:
         yield (
-            f"{'Classes' if numbers else 'Labels'} were read from the embeddings by shrinkage "
-            "linear discriminant analysis, and scored by balanced accuracy on held-out data "
-            f"({_held_out(classes)})."
+            f"{'Classes' if numbers else 'Labels'} were read from the embeddings by eeg-latent's "
+            "linear probe, a shrinkage linear discriminant analysis with equal priors: it whitens "
+            "the standardised embeddings by their total covariance in the training folds, with a "
+            "ridge that the size of those folds sets without tuning, and takes the nearest "
+            "class mean, allowing for each mean's own noise. It was scored by balanced accuracy on "
+            f"held-out data ({_held_out(classes)})."
         )
     if numbers:
         yield (
-            "Numbers were predicted from the embeddings by ridge regression, and scored by R² on "
-            f"held-out data ({_held_out(numbers)})."
+            "Numbers were predicted from the embeddings by ridge regression, in eeg-latent's own "
+            "code: the ridge is not tuned, and predictions are rescaled by the slope that fits "
+            "training units left out in turn. They were scored by R² on held-out data "
+            f"({_held_out(numbers)})."
         )
     yield from _design(list(scored), store)
     tangent = results.tables["probes"].features.str.contains("tangent space").any()
@@ -345,10 +380,26 @@ def _all_of(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
+def _maps(results: Results, map_methods: Collection[str]) -> str:
+    """Cite the methods that made maps, of the embeddings or in the papers' analyses."""
+    used = set(map_methods)
+    if "raw_map" in results.tables:
+        used.add("t-SNE")
+    if "manifold_scores" in results.tables:
+        used.update(results.tables["manifold_scores"].method)
+    cited = [
+        f"{method} ({paper}) in {package} {metadata.version(package)}"
+        for method, (paper, package) in MAPS.items()
+        if method in used
+    ]
+    return f"Maps were laid out by {' and by '.join(cited)}." if cited else ""
+
+
 def _software(trained_with: dict[str, str]) -> str:
     """Name the libraries, with the versions that trained the model where those are known."""
     mne, torch = (trained_with.get(name) or metadata.version(name) for name in ("mne", "torch"))
     return (
-        f"We used eeg-latent {__version__}, MNE-Python {mne} (Gramfort et al. 2013), PyTorch "
-        f"{torch.partition('+')[0]} and pyRiemann {metadata.version('pyriemann')}."
+        f"We used eeg-latent {describe_version()}, MNE-Python {mne} (Gramfort et al. 2013), "
+        f"PyTorch {torch.partition('+')[0]} and scikit-learn {metadata.version('scikit-learn')} "
+        "(Pedregosa et al. 2011)."
     )

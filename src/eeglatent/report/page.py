@@ -12,18 +12,18 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from eeglatent import __version__
 from eeglatent.config.learning import Report
 from eeglatent.encoder.tables import vectors_in
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError
 from eeglatent.files import atomic, write_text
-from eeglatent.projections import PrincipalComponents
+from eeglatent.projections import NAMES, PrincipalComponents
 from eeglatent.report import analysis_tables, explorer, methods, tables
 from eeglatent.report.citations import cited_in
 from eeglatent.report.figures import scores
 from eeglatent.report.figures.analyses import draw_analyses, draw_signal_manifolds
 from eeglatent.report.figures.class_patterns import draw_patterns
+from eeglatent.report.figures.embedding_maps import Layouts, draw_layouts, lay_out
 from eeglatent.report.figures.model import draw_model
 from eeglatent.report.figures.pictures import Picture, inlined
 from eeglatent.report.figures.study import draw_quality
@@ -31,6 +31,7 @@ from eeglatent.runtime.pool import parallel_map
 from eeglatent.terminal import track
 from eeglatent.verdicts.results import Results
 from eeglatent.verdicts.text import COLUMNS
+from eeglatent.version import describe_version
 
 #: Figures that would take the page past this are named in it, and stay in reports/figures.
 MAX_BYTES = 14_500_000
@@ -56,16 +57,14 @@ def write_report(results: Results, store: EpochStore, settings: Report) -> None:
         raise InputError(f"{results.folder}: an earlier release wrote its scores. Run `dvc repro`.")
     with atomic(results.folder / "figures") as figures:
         figures.mkdir()
-        jobs = _jobs(figures, results, store, settings)
-        outcomes = parallel_map(operator.call, list(jobs.values()))
-        drawn = dict(zip(jobs, list(track(outcomes, "Figures", len(jobs))), strict=True))
+        drawn, map_methods = _draw(figures, results, store, settings)
         sweep, carriers = _sweep(results.folder / "sweep"), drawn["carriers"]
         trials = sweep["tried"] if sweep else 0
-        paragraph = methods.methods(results, store, trials, bool(carriers.of_axes))
+        paragraph = methods.methods(results, store, trials, bool(carriers.of_axes), map_methods)
         content = {
             **{name: drawn[name] for name in drawn if isinstance(name, str)},
             **_tables(results),
-            "version": __version__,
+            "version": describe_version(),
             "data": results.data,
             "warnings": results.metrics["warnings"],
             "best": best,
@@ -90,15 +89,62 @@ def write_report(results: Results, store: EpochStore, settings: Report) -> None:
     write_text(results.folder / "index.html", page)
 
 
-def _jobs(figures: Path, results: Results, store: EpochStore, settings: Report) -> Jobs:
-    """Return a job for each group of figures, the most wanted first."""
-    embeddings = pd.read_parquet(results.embeddings_path(results.leaderboard[0]["name"]))
+def _draw(
+    figures: Path, results: Results, store: EpochStore, settings: Report
+) -> tuple[dict[object, Any], set[str]]:
+    """Draw every figure. Returns each job's outcome, and the names of the methods that made maps.
+
+    The maps are laid out beside the other figures, and drawn afterwards.
+    """
+    models = [entry["name"] for entry in results.leaderboard]
+    embeddings = pd.read_parquet(results.embeddings_path(models[0]))
     axes = PrincipalComponents.fit(z := vectors_in(embeddings), LEADING_AXES)
-    labels = list(results.leaderboard[0]["findings"])
+    labels, numeric = list(results.leaderboard[0]["findings"]), results.data.get("numeric", [])
+    wanted = dict.fromkeys(NAMES[method] for method in settings.projections)
+
+    def all_that_needs_umap() -> tuple[dict[str, Any] | None, dict[str, Layouts]]:
+        names = models if NAMES["umap"] in wanted else []
+        return (
+            explorer.explorer_data(embeddings, z, axes, labels, settings, numeric),
+            {name: lay_out(name, "umap", results, settings) for name in names},
+        )
+
+    # umap-learn compiles in each process that uses it. So it has one job, which starts first.
+    jobs: Jobs = {"umap": all_that_needs_umap, **_figure_jobs(figures, results, store, axes)}
+    for name in models if NAMES["tsne"] in wanted else []:
+        jobs["tsne", name] = functools.partial(lay_out, name, "tsne", results, settings)
+    drawn = _run(jobs, "Figures")
+    drawn["explorer"], umaps = drawn.pop("umap")
+
+    jobs, used = {}, {each["name"] for each in (drawn["explorer"] or {"maps": []})["maps"]}
+    for name in models:
+        found = drawn.pop(("tsne", name), {}) | umaps.get(name, {})
+        if layouts := {method: found[method] for method in wanted if method in found}:
+            used |= layouts.keys()
+            jobs["model", name] = functools.partial(
+                draw_layouts, figures / name, name, layouts, results, settings
+            )
+    for key, pictures in _run(jobs, "Maps").items():
+        drawn[key] = pictures + drawn[key]
+    return drawn, used & wanted.keys()
+
+
+def _run(jobs: Jobs, title: str) -> dict[object, Any]:
+    """Run the jobs under a progress bar, and return their outcomes under the same keys."""
+    if not jobs:
+        return {}
+    outcomes = parallel_map(operator.call, list(jobs.values()))
+    return dict(zip(jobs, list(track(outcomes, title, len(jobs))), strict=True))
+
+
+def _figure_jobs(
+    figures: Path, results: Results, store: EpochStore, axes: PrincipalComponents
+) -> Jobs:
+    """Return a job for each group of figures other than the maps, the most wanted first."""
 
     def of_model(name: str) -> list[Picture]:
         folder = figures / name
-        return [*draw_model(folder, name, results, settings), *draw_analyses(folder, name, results)]
+        return [*draw_model(folder, name, results), *draw_analyses(folder, name, results)]
 
     def of_recording(number: int, record: dict[str, Any]) -> list[Picture]:
         draw_quality(path := figures / "quality" / f"{number:03d}.png", record)
@@ -106,9 +152,6 @@ def _jobs(figures: Path, results: Results, store: EpochStore, settings: Report) 
 
     jobs: Jobs = {
         "carriers": lambda: draw_patterns(figures, store, axes),
-        "explorer": lambda: explorer.explorer_data(
-            embeddings, z, axes, labels, settings, results.data.get("numeric", [])
-        ),
         "label_figures": lambda: [
             *scores.few_labels(figures, results),
             *scores.by_subject(figures, results),

@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score, normalized_mutual_info_score, silhouette_score
 
 from eeglatent.epochs.store import EpochStore
-from eeglatent.evaluation.diagnostics.kmeans import kmeans
 from eeglatent.evaluation.protocols import capped_subject_labels
+from eeglatent.terminal import silenced
 
 ALL_SUBJECTS = "(all)"
+KMEANS_STARTS = 10
 MAX_SILHOUETTE_ROWS = 2000
 COLUMNS = ["label", "subject", "n_epochs", "ari", "nmi", "silhouette"]
 
@@ -43,7 +45,8 @@ def cluster(z: np.ndarray, values: pd.Series, seed: int) -> dict[str, Any] | Non
     z, (y, names) = z[known], pd.factorize(values[known])
     if not 2 <= len(names) < len(y):
         return None
-    clusters = kmeans(z, len(names), seed)
+    with silenced():  # it warns of fewer distinct embeddings than clusters
+        clusters = KMeans(len(names), n_init=KMEANS_STARTS, random_state=seed).fit_predict(z)
     sample = np.random.default_rng(seed).permutation(len(z))[:MAX_SILHOUETTE_ROWS]
     has_silhouette = 1 < len(set(clusters[sample])) < len(sample)
     return {

@@ -6,12 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eeglatent.config.learning import Report
-from eeglatent.encoder.tables import vectors_in
 from eeglatent.plotting import COLOURS, GREY, SIZE, figure
-from eeglatent.projections import NAMES, project
-from eeglatent.report.figures.maps import draw_maps
-from eeglatent.report.figures.metrics import Metric, label_values
+from eeglatent.report.figures.metrics import Metric
 from eeglatent.report.figures.pictures import Picture
 from eeglatent.report.figures.predictions import draw_predictions
 from eeglatent.verdicts.results import Results
@@ -24,9 +20,8 @@ MAX_ANNOTATED_CLASSES = 6
 CONFUSION_MARGINS = {"left": 0.3, "right": 0.88, "bottom": 0.28, "top": 0.92}
 
 
-def draw_model(folder: Path, name: str, results: Results, settings: Report) -> Iterator[Picture]:
-    """Draw a model's maps, predictions, training curves and reconstruction into `folder`."""
-    yield from _projection_maps(folder, name, results, settings)
+def draw_model(folder: Path, name: str, results: Results) -> Iterator[Picture]:
+    """Draw a model's predictions, training curves and reconstruction into `folder`."""
     if len(confusion := results.of_model("confusion", name)):
         for label, counts in confusion.groupby("label", sort=False):
             path = folder / f"confusion-{label}.png"
@@ -47,28 +42,6 @@ def draw_model(folder: Path, name: str, results: Results, settings: Report) -> I
         path = folder / "reconstruction.png"
         draw_traces(path, traces, name)
         yield Picture(path, "One validation epoch, and its reconstruction.")
-
-
-def _projection_maps(
-    folder: Path, name: str, results: Results, settings: Report
-) -> Iterator[Picture]:
-    """Project a sample of the embeddings, and draw it coloured by each label and by subject."""
-    embeddings = pd.read_parquet(results.embeddings_path(name))
-    embeddings = embeddings.sample(min(len(embeddings), settings.max_points), random_state=0)
-    z = vectors_in(embeddings)
-    maps = {
-        NAMES[method]: points
-        for method in settings.projections
-        if (points := project(z, method)) is not None
-    }
-    if not maps:
-        return
-    for label in [*results.data["labels"], "subject"]:
-        if embeddings[label].nunique() > 1:
-            path = folder / f"map-{label}.png"
-            draw_maps(path, maps, label_values(results, embeddings, label), f"{name}, by {label}")
-            methods = " and ".join(maps)
-            yield Picture(path, f"{methods} of {len(z)} embeddings of {name}, by {label}.")
 
 
 def draw_confusion(path: Path, counts: pd.DataFrame, title: str) -> None:
