@@ -1,7 +1,7 @@
 # Version of this file's layout.
 format: 1
 
-# The recipe that this file began as; a tag on runs.
+# The recipe that `init` used. It is only a tag on runs: changing it sets nothing.
 recipe: quick
 
 # Where the recordings are and how to read them.
@@ -98,13 +98,13 @@ epochs:
 
 # Training, validation and test sets.
 split:
-  by: auto                      # What stays whole: trial, block, recording, session or subject; auto by the target.
-  levels: {}                    # What a label belongs to, where the level found is wrong, such as {task: block}.
+  by: auto                      # The unit that is never divided between sets: trial, block, recording, session or subject. auto follows the target.
+  levels: {}                    # The level of a label, where the one that was found is wrong, such as {task: block}.
   hold_out: null                # A label, such as site or picture, whose values are held out whole; null for none.
   numeric: []                   # Labels that are numbers, such as [age]. They are regressed, and the others classified.
-  not_confounds: []             # Labels that follow from the others, such as a symptom score, and so explain none away.
-  validation: 0.09              # Share for validation.
-  test: 0.1                     # Share for the test, which decides nothing.
+  not_confounds: []             # Labels that are never taken for confounds, such as a symptom score of the diagnosis.
+  validation: 0.09              # Share of the data in the validation set.
+  test: 0.1                     # Share of the data in the test set, which chooses no model.
   seed: 0                       # Seed of the split.
 
 # Scaling, fitted on the training set.
@@ -281,17 +281,17 @@ evaluation:
   folds: 5                      # Folds of every cross-validation.
   permutations: 199             # Permutations behind each p-value.
   alpha: 0.01                   # A label counts as decodable at or below this p.
-  question: auto                # Whether labels are decoded within each subject or across subjects; auto by design.
+  question: auto                # Decode labels within each subject or across subjects; auto follows the study's design.
   default_model: concord        # A model that is champion unless another clearly leads it; null favours none.
-  lead_confidence: 0.95         # A lead over default_model counts if its interval at this level is over 0.
+  lead_confidence: 0.95         # A lead over default_model counts if its confidence interval at this level is above 0.
   cluster_on: all               # Epochs for k-means: all or test.
-  transfer:                     # Labels to cross, each with the values to train on; [] holds out each in turn.
+  transfer:                     # Labels to test across, each with the values to train on; [] holds out each in turn.
     modality: []
     state: [perception]
   masking: best                 # Which models are probed with bands, regions and times masked: best, all or none.
-  reconstruction_limit: null    # The verdict says whether the error is within this share of the signal's power.
-  reconstruction_by_subject: false  # Errors by subject at 0.5-4 and 5-20 Hz, and each class's mean traces.
-  feature_analyses: false       # Correlation, pruning, ANOVA, hierarchical and PCA clusters, subject vectors.
+  reconstruction_limit: null    # The verdict says whether the reconstruction error is within this share of the power.
+  reconstruction_by_subject: false  # Add reconstruction errors by subject at 0.5-4 and 5-20 Hz, and each class's mean trace.
+  feature_analyses: false       # Add the universal paper's analyses: correlation, pruning, ANOVA, clusters, subjects.
   manifolds: false              # Score t-SNE and UMAP of the signals, and draw 3D views.
   latent_classifier: null       # A 2D CNN on the latent map of each autoencoder; {} for the paper's.
   region_table: null            # kNN, SVM and belief network by scalp region; {} for the poster's.

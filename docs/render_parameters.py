@@ -1,14 +1,15 @@
-"""Writes docs/parameters.md from the descriptions of the parameters."""
+"""Write docs/parameters.md from the descriptions of the parameters."""
 
 import json
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from pydantic.fields import FieldInfo
-
+from eeglatent.commands.describing import parse_description
 from eeglatent.config.data import Rule, Simulation
 from eeglatent.config.learning import Dimension, LatentClassifier, RegionTable
 from eeglatent.config.params import Params
+from eeglatent.config.presets import combine, read_description, read_recipe
 from eeglatent.config.section import Section
 from eeglatent.models import MODELS
 
@@ -20,22 +21,37 @@ NESTED: dict[str, type[Section]] = {
     "evaluation.latent_classifier": LatentClassifier,
     "evaluation.region_table": RegionTable,
 }
+#: Words for a new study's values that depend on the folder, or are too long for a table.
+IN_WORDS = {
+    "dataset.name": "the folder's name",
+    "dataset.path": "`--data`",
+    "models": "[see below](#modelsname)",
+    "sweep.space": "see `params.yaml`",
+}
 INTRODUCTION = """# Parameters
 
-`params.yaml` is the only file of a study that you edit; `dvc repro` then reruns the stages that
-use what changed. The defaults below are the thesis's, except that epochs are cut and not padded,
-and that PyPREP and ICA fit on part of a long recording. `eeglatent init` lays a recipe and a
-dataset description over them and writes every value out. An unknown key or a value out of range
-stops the run at its first stage.
+`params.yaml` is the only file of a study that you edit. After a change, `dvc repro` runs the
+stages that use it. An unknown key, or a value out of range, stops the run at its first stage. You
+can also set any key when you make the study, as in `eeglatent init study --data FOLDER --set
+epochs.length_s=4`.
 
-`--recipe FILE.yaml` takes a recipe of your own: any part of `params.yaml`, and optionally `when`,
-which holds changes by dataset name or by the description's `paradigm` (`imagery`, `erp`, `ssvep`).
+**New study** is the value that `eeglatent init` writes for a folder of your own with the default
+recipe, `quick`. `init` then fills in what it learns from your files, such as the layout, the
+event rules, the mains frequency and the length of an epoch. Other recipes and known datasets set
+other values.
+
+**If left out** is the value that applies when `params.yaml` lacks the key. It is shown only where
+it differs. It lets a study of an earlier release go on as it did.
+
+`--recipe FILE.yaml` takes a recipe of your own. It may hold any part of `params.yaml`, and a
+section `when`, with changes for a dataset's name or `paradigm` (`imagery`, `erp` or `ssvep`).
 
 This page is written by `python docs/render_parameters.py`.
 """
 
 
 def sections() -> dict[str, type[Section]]:
+    """Return every section by its dotted name, in the order of params.yaml."""
     top = {
         key: type(field.default)
         for key, field in Params.model_fields.items()
@@ -45,29 +61,60 @@ def sections() -> dict[str, type[Section]]:
     return dict(sorted((top | NESTED).items(), key=lambda item: order.index(item[0].split(".")[0])))
 
 
-def table(fields: dict[str, FieldInfo]) -> Iterator[str]:
-    yield "| Key | Default | Meaning |\n|---|---|---|"
-    for key, field in fields.items():
-        default = "" if isinstance(field.default, Section) else f"`{json.dumps(field.default)}`"
-        yield f"| `{key}` | {default} | {field.description} |"
+def new_study() -> dict[str, Any]:
+    """Return the parameters that `init` starts from, before it has looked at any file."""
+    values = combine(read_recipe("quick"), read_description("files"))
+    values["dataset"]["path"] = "."
+    return parse_description(values, "quick").plain()
 
 
-def model_settings() -> Iterator[str]:
-    yield "\n## `models.<name>`\n\n| Key | Default | Models | Meaning |\n|---|---|---|---|"
-    users: dict[tuple[str, str, str | None], list[str]] = {}
+def as_code(value: Any) -> str:
+    return f"`{json.dumps(value)}`"
+
+
+def table(prefix: str, section: type[Section], new_values: dict[str, Any]) -> Iterator[str]:
+    """Yield the lines of one section's table."""
+    yield "| Key | New study | If left out | Meaning |\n|---|---|---|---|"
+    for key, field in section.model_fields.items():
+        if isinstance(field.default, Section):
+            yield f"| [`{key}`](#{key}) | | | {field.description} |"
+            continue
+        value = new_values.get(key, field.default)
+        left_out = "" if value == field.default else as_code(field.default)
+        shown = IN_WORDS.get(prefix + key, as_code(value))
+        yield f"| `{key}` | {shown} | {left_out} | {field.description} |"
+
+
+def model_tables(new_models: dict[str, dict[str, Any]]) -> Iterator[str]:
+    """Yield a table of settings for each family of models."""
+    yield "\n## `models.<name>`\n"
+    yield "A new study trains these models, with these changes to their defaults:\n"
+    for model, changes in new_models.items():
+        yield f"- `{model}`" + (f": {as_code(changes)}" if changes else "")
+    families: dict[str, list[str]] = {}
     for model, settings in MODELS.items():
-        for key, value in settings().plain().items():
-            meaning = settings.model_fields[key].description
-            users.setdefault((key, json.dumps(value), meaning), []).append(model)
-    for (key, default, meaning), models in sorted(users.items(), key=lambda item: item[0][0]):
-        yield f"| `{key}` | `{default}` | {', '.join(models)} | {meaning} |"
+        families.setdefault(settings.__module__.split(".")[2], []).append(model)
+    for family, models in families.items():
+        yield f"\n### {family.replace('_', '-')}\n\nModels: {', '.join(models)}.\n"
+        yield "| Key | Default | Models | Meaning |\n|---|---|---|---|"
+        rows: dict[str, dict[tuple[str, str | None], list[str]]] = {}
+        for model in models:
+            for key, value in MODELS[model]().plain().items():
+                row = as_code(value), MODELS[model].model_fields[key].description
+                rows.setdefault(key, {}).setdefault(row, []).append(model)
+        for key, variants in rows.items():
+            for (default, meaning), users in variants.items():
+                names = "all" if users == models else ", ".join(users)
+                yield f"| `{key}` | {default} | {names} | {meaning} |"
 
 
 def render() -> str:
-    lines = [INTRODUCTION, *table(Params.model_fields)]
+    """Return the text of the page."""
+    values = new_study()
+    lines = [INTRODUCTION, *table("", Params, values)]
     for name, section in sections().items():
-        lines += [f"\n## `{name}`\n", *table(section.model_fields)]
-    return "\n".join([*lines, *model_settings()]) + "\n"
+        lines += [f"\n## `{name}`\n", *table(f"{name}.", section, values.get(name, {}))]
+    return "\n".join([*lines, *model_tables(values["models"])]) + "\n"
 
 
 if __name__ == "__main__":

@@ -11,11 +11,19 @@ from eeglatent.config.section import Section, option
 class LatentClassifier(Section):
     """Settings of the 2D network that classifies an autoencoder's latent map."""
 
-    filters: int = option(64, "Filters of the first of its four blocks; they double.", ge=1)
-    loss: Literal["cross-entropy", "focal"] = option("cross-entropy", "cross-entropy or focal.")
-    folds: int = option(8, "Folds by trial, and over windows.", ge=2)
+    filters: int = option(
+        64,
+        "Filters in the first of the classifier's four blocks. Each later block doubles them.",
+        ge=1,
+    )
+    loss: Literal["cross-entropy", "focal"] = option(
+        "cross-entropy", "The classifier's loss: cross-entropy or focal."
+    )
+    folds: int = option(8, "Number of folds by trial, and of folds over windows.", ge=2)
     max_subject_folds: int | None = option(
-        None, "With more subjects, each fold leaves out several; null for one each.", ge=2
+        None,
+        "The largest number of folds across subjects; null for one fold for each subject.",
+        ge=2,
     )
     training: dict[str, Any] = option({}, "Keys of `training` that differ from the encoder's.")
 
@@ -36,32 +44,37 @@ class Evaluation(Section):
     permutations: int = option(499, "Permutations behind each p-value.", ge=19, le=99_999)
     alpha: float = option(0.01, "A label counts as decodable at or below this p.", gt=0, lt=1)
     question: Literal["auto", "within", "across"] = option(
-        "auto", "Whether labels are decoded within each subject or across subjects; auto by design."
+        "auto",
+        "Decode labels within each subject or across subjects; auto follows the study's design.",
     )
     default_model: str | None = option(
         None, "A model that is champion unless another clearly leads it; null favours none."
     )
     lead_confidence: float = option(
         0.95,
-        "A lead over default_model counts if its interval at this level is over 0.",
+        "A lead over default_model counts if its confidence interval at this level is above 0.",
         ge=0,
         lt=1,
     )
     cluster_on: Literal["all", "test"] = option("all", "Epochs for k-means: all or test.")
     transfer: dict[str, Names] = option(
-        {}, "Labels to cross, each with the values to train on; [] holds out each in turn."
+        {}, "Labels to test across, each with the values to train on; [] holds out each in turn."
     )
     masking: Literal["best", "all", "none"] = option(
         "best", "Which models are probed with bands, regions and times masked: best, all or none."
     )
     reconstruction_limit: float | None = option(
-        None, "The verdict says whether the error is within this share of the signal's power.", gt=0
+        None,
+        "The verdict says whether the reconstruction error is within this share of the power.",
+        gt=0,
     )
     reconstruction_by_subject: bool = option(
-        False, "Errors by subject at 0.5-4 and 5-20 Hz, and each class's mean traces."
+        False,
+        "Add reconstruction errors by subject at 0.5-4 and 5-20 Hz, and each class's mean trace.",
     )
     feature_analyses: bool = option(
-        False, "Correlation, pruning, ANOVA, hierarchical and PCA clusters, subject vectors."
+        False,
+        "Add the universal paper's analyses: correlation, pruning, ANOVA, clusters, subjects.",
     )
     manifolds: bool = option(False, "Score t-SNE and UMAP of the signals, and draw 3D views.")
     latent_classifier: LatentClassifier | None = option(

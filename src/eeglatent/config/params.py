@@ -18,7 +18,9 @@ class Params(Section):
     """All sections of params.yaml."""
 
     format: int = option(FORMAT, "Version of this file's layout.")
-    recipe: str = option("quick", "The recipe that this file began as; a tag on runs.")
+    recipe: str = option(
+        "quick", "The recipe that `init` used. It is only a tag on runs: changing it sets nothing."
+    )
     dataset: Dataset = option(Dataset(), "Where the recordings are and how to read them.")
     events: Events = option(Events(), "What the events mean.")
     cleaning: Cleaning = option(Cleaning(), "What is done to each recording, in this order.")

@@ -12,10 +12,11 @@ class Split(Section):
 
     by: Literal["auto", "trial", "block", "recording", "session", "subject"] = option(
         "trial",
-        "What stays whole: trial, block, recording, session or subject; auto by the target.",
+        "The unit that is never divided between sets: trial, block, recording, session or "
+        "subject. auto follows the target.",
     )
     levels: dict[str, Literal["trial", "block", "recording", "session", "subject"]] = option(
-        {}, "What a label belongs to, where the level found is wrong, such as {task: block}."
+        {}, "The level of a label, where the one that was found is wrong, such as {task: block}."
     )
     hold_out: str | None = option(
         None, "A label, such as site or picture, whose values are held out whole; null for none."
@@ -24,10 +25,12 @@ class Split(Section):
         [], "Labels that are numbers, such as [age]. They are regressed, and the others classified."
     )
     not_confounds: list[str] = option(
-        [], "Labels that follow from the others, such as a symptom score, and so explain none away."
+        [], "Labels that are never taken for confounds, such as a symptom score of the diagnosis."
     )
-    validation: float = option(0.09, "Share for validation.", gt=0, lt=1)
-    test: float = option(0.10, "Share for the test, which decides nothing.", gt=0, lt=1)
+    validation: float = option(0.09, "Share of the data in the validation set.", gt=0, lt=1)
+    test: float = option(
+        0.10, "Share of the data in the test set, which chooses no model.", gt=0, lt=1
+    )
     seed: int = option(0, "Seed of the split.", ge=0)
 
     @model_validator(mode="after")

@@ -155,7 +155,7 @@ def _ranking_p(verdict: Verdict) -> float | None:
 
 
 def _finding(label: str, verdict: Verdict) -> Record:
-    """Return a verdict under the keys that docs/scores.md offers to scripts."""
+    """Return a verdict under the keys that docs/formats.md offers to scripts."""
     score = verdict.score
     figures = ("protocol", "chance", "low", "high", "p", "uncorrected_p", "correlation", "error")
     lead_figures = ("features", "score", "value", "low", "high")
