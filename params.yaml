@@ -299,7 +299,7 @@ evaluation:
 
 # Figures.
 report:
-  projections: [tsne, umap]     # Maps of the embeddings: tsne, umap, or the slower umap-learn's own.
+  projections: [tsne, umap]     # Maps of the embeddings: tsne, umap or both. umap-learn means umap.
   max_points: 400               # The largest number of epochs on a map of the embeddings.
 
 # Where the models are registered in MLflow.

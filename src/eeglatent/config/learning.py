@@ -121,7 +121,7 @@ class Report(Section):
     """The figures of the report."""
 
     projections: list[Literal["tsne", "umap", "umap-learn"]] = option(
-        ["tsne", "umap"], "Maps of the embeddings: tsne, umap, or the slower umap-learn's own."
+        ["tsne", "umap"], "Maps of the embeddings: tsne, umap or both. umap-learn means umap."
     )
     max_points: int = option(
         1500, "The largest number of epochs on a map of the embeddings.", ge=10

@@ -1,5 +1,6 @@
 # RieManiSpectraNet. The 14-71 Hz Butterworth filters are part of the models.
 cleaning:
+  fast_pyprep: false
   sfreq: 200
   highpass_hz: 1
   lowpass_hz: null

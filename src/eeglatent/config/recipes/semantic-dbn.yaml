@@ -1,5 +1,6 @@
 # Mayor Torres, Stepanov and Riccardi's poster: the first 500 ms, by scalp region.
 cleaning:
+  fast_pyprep: false
   reference: none
   ica: false
 epochs:

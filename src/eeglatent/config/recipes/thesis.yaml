@@ -1,4 +1,6 @@
 # Di Leo's thesis, chapter 2. What is not named here has the thesis's value by default.
+cleaning:
+  fast_pyprep: false
 epochs:
   unequal: pad
 split: {by: auto}

@@ -1,5 +1,6 @@
 # Ahmadi and Mesin 2025. The band depends on the paradigm that the dataset description names.
 cleaning:
+  fast_pyprep: false
   reference: none
 epochs:
   window_s: 1

@@ -1,5 +1,6 @@
 # vEEGNet. The paper's data came filtered at 0.5-100 Hz, and was only resampled.
 cleaning:
+  fast_pyprep: false
   highpass_hz: 0.5
   lowpass_hz: null
   reference: none
