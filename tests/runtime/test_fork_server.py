@@ -9,26 +9,26 @@ import time
 import psutil
 import pytest
 
-from eeglatent.runtime.fork_server import client
 from eeglatent.stages.running import has_one_device
 
-pytestmark = pytest.mark.skipif(
-    sys.platform != "linux" or any(map(os.path.exists, client.GPU_DEVICES)),
-    reason="stages are forked only on Linux without a GPU",
-)
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="stages are forked only on Linux")
 
-#: As DVC does: a process for each stage, one after another.
+#: As DVC does: a process for each stage, one after another, and Ctrl-C is left to the stage.
 RUNNER = """
 import os, signal, subprocess, sys
-signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits "ignore"
-for name in sys.argv[1:]:
-    stage = [sys.executable, "stage.py", name]
+signal.signal(signal.SIGINT, lambda *_: None)  # a background job inherits "ignore"
+for command in sys.argv[1:]:
+    *prefix, name = command.split()
+    stage = [*prefix, sys.executable, "stage.py", name]
     print("status", subprocess.call(stage, env=os.environ | {"DVC_STAGE": name}), flush=True)
 """
 #: The real server, with no libraries to import, and with this file's `main` as the command.
 STAGE = """
-import os, pathlib, signal, subprocess, sys, time, types
+import atexit, os, pathlib, resource, signal, subprocess, sys, threading, time
+from eeglatent.runtime import gpus
 from eeglatent.runtime.fork_server import client
+
+gpus.DRIVER_FILES = ()
 
 def main():
     name = os.environ["DVC_STAGE"]
@@ -37,7 +37,16 @@ def main():
         sys.exit(2)
     if name == "crash":
         os.kill(os.getpid(), signal.SIGKILL)
-    if name == "wait":
+    if name == "state":
+        files = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+        print(os.nice(0), len(os.sched_getaffinity(0)), files, os.getsid(0), os.getpgrp())
+    if name == "linger":
+        atexit.register(print, "handler")
+        threading.Timer(0.2, print, ["thread"]).start()
+    if name == "work":
+        from eeglatent.runtime.workers import ForkedWorkers
+        workers = ForkedWorkers(2)
+    if name in {"wait", "work"}:
         try:
             pathlib.Path("pid").write_text(str(os.getpid()), encoding="utf-8")
             time.sleep(60)
@@ -134,13 +143,53 @@ def test_a_signal_stops_the_fork_and_the_next_stage_runs(tmp_path, victim, numbe
     eventually(lambda: is_gone(fork.pid))
 
 
-def test_killing_the_whole_run_leaves_no_process(tmp_path):
-    runner = start(tmp_path, "wait")
+def test_a_fork_ends_as_an_interpreter_does(tmp_path):
+    assert lines_of(start(tmp_path, "linger"))[1:] == [["thread"], ["handler"], ["status", "0"]]
+
+
+def test_a_fork_has_the_session_priority_and_limits_of_its_own_stage(tmp_path):
+    """A new session would escape `nice`, since Linux shares the CPUs out by session first."""
+    nice, cpus = os.nice(0), os.sched_getaffinity(0)
+    prefixes = ["", "nice -n 5", f"taskset -c {min(cpus)}", "prlimit --nofile=77", ""]
+    runner = start(tmp_path, *(f"{prefix} state" for prefix in prefixes))
+    lines = lines_of(runner)
+    plain, niced, pinned, limited, again = ([int(word) for word in line] for line in lines[1::3])
+    assert plain == again == [nice, len(cpus), plain[2], runner.pid, runner.pid]
+    assert (niced[0], pinned[1], limited[2]) == (min(nice + 5, 19), 1, 77)
+    parents = [int(line[2]) for line in lines[::3]]
+    assert (parents[0] == parents[-1], runner.pid in parents) == (True, False)
+
+
+def test_the_process_groups_signals_reach_a_fork_and_its_workers(tmp_path):
+    """SIGSTOP stands for Ctrl-Z, which Linux drops in a group that no shell looks after."""
+    runner = start(tmp_path, "work", "pass")
     fork = waiting_fork(tmp_path)
-    server = fork.ppid()
-    os.killpg(runner.pid, signal.SIGKILL)
+    family = [fork, *fork.children()]
+    assert len(family) == 3
+    try:
+        os.killpg(runner.pid, signal.SIGSTOP)
+        eventually(lambda: all(member.status() == psutil.STATUS_STOPPED for member in family))
+    finally:
+        os.killpg(runner.pid, signal.SIGCONT)
+    eventually(lambda: all(member.status() != psutil.STATUS_STOPPED for member in family))
+    os.killpg(runner.pid, signal.SIGINT)
+    lines = lines_of(runner)
+    assert [line[1] for line in lines] == ["work", "130", "pass", "0"]
+    assert lines[0][2] == lines[2][2]  # the server outlived the interrupt
+    eventually(lambda: all(is_gone(member.pid) for member in family))
+
+
+@pytest.mark.parametrize("is_whole_run", [True, False])
+def test_killing_the_whole_run_or_its_stage_leaves_no_process(tmp_path, is_whole_run):
+    runner = start(tmp_path, "work")
+    fork = waiting_fork(tmp_path)
+    family = [fork.parent(), fork, *fork.children()]
+    if is_whole_run:
+        os.killpg(runner.pid, signal.SIGTERM)
+    else:
+        psutil.Process(runner.pid).children()[0].kill()
     lines_of(runner)
-    eventually(lambda: is_gone(fork.pid) and is_gone(server))
+    eventually(lambda: all(is_gone(member.pid) for member in family))
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,11 @@ import sys
 import time
 
 import pytest
-import torch
 
 from eeglatent import InputError
+from eeglatent.runtime import pool
 from eeglatent.runtime.pool import Pool, WorkerDiedError, forks_allowed, parallel_map
-from eeglatent.runtime.workers import spare_worker, take_spare
+from eeglatent.runtime.workers import spare_worker
 
 needs_fork = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
 
@@ -22,6 +22,8 @@ def test_a_program_that_has_not_allowed_forks_gets_none():
 
 @needs_fork
 def test_forks_give_results_in_order_after_torch_has_used_its_threads():
+    import torch  # not above, since every new worker imports this module
+
     threads, matrix = torch.get_num_threads(), torch.ones(600, 600)
     torch.set_num_threads(2)
     try:
@@ -33,6 +35,15 @@ def test_forks_give_results_in_order_after_torch_has_used_its_threads():
         torch.set_num_threads(threads)
     assert values == pytest.approx(expected, rel=1e-5)
     assert os.getpid() not in processes
+
+
+@needs_fork
+@pytest.mark.parametrize(("n_jobs", "is_forked"), [(3, False), (4, True)])
+def test_a_large_machine_forks_for_all_but_a_few_jobs(monkeypatch, n_jobs, is_forked):
+    monkeypatch.setattr(pool, "usable_cpus", lambda: 128)
+    with forks_allowed(None):
+        processes = set(parallel_map(lambda _: os.getpid(), range(n_jobs), bytes_each=1))
+    assert (os.getpid() not in processes) == is_forked
 
 
 def refuse():
@@ -65,7 +76,6 @@ def test_the_spare_is_the_first_worker_and_no_job_is_lost_with_it(tmp_path):
         jobs = [tmp_path / name for name in ("1", "fatal", "2")]
         outcomes = dict(Pool(1).run_isolated(note_process, jobs))
         assert [isinstance(outcomes[i], WorkerDiedError) for i in range(3)] == [False, True, False]
-        assert take_spare() is None
     first, second = (int((tmp_path / name).read_text(encoding="utf-8")) for name in "12")
     assert first == spare.pid != second
 

@@ -6,20 +6,31 @@ import sys
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 from mlflow import MlflowClient
 from studies import NARROW, edit, make_study, run_stages, shell
 
-from eeglatent import InputError, load_encoder
+from eeglatent import Encoder, InputError, load_encoder
 from eeglatent.config.study import Study
 from eeglatent.epochs.store import EpochStore
 from eeglatent.tracking import registry as registry_module
+from eeglatent.tracking import verification
 from eeglatent.tracking.loading import open_registry, registered_versions
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.runs import Tracker
 from eeglatent.verdicts.results import Results
 
-AFTER_TRAINING = ("evaluate", "report", "promote")
+#: Without the report, whose figures only the first study's tests look for.
+AFTER_TRAINING = ("evaluate", "promote")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def unchecked():
+    """Only tests of the fresh-process check pay for that process."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(registry_module, "verify", lambda *_: None)
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -30,11 +41,28 @@ def original(tmp_path_factory):
     return study
 
 
+@pytest.fixture(scope="module")
+def challenged(original, tmp_path_factory):
+    """With concord trained and scored beside the champion, and not yet published."""
+    study = copy_of(original, tmp_path_factory.mktemp("challenged"))
+    study = edit(study, {"models": {"a-cae": NARROW, "concord": {}}})
+    run_stages(study, "train", "evaluate")
+    return study
+
+
 @pytest.fixture
-def study(original, tmp_path, monkeypatch):
-    """A copy in another folder. Only tests of the fresh-process check pay for that process."""
-    monkeypatch.setattr(registry_module, "verify", lambda *_: None)
-    copy = Study(shutil.copytree(original.root, tmp_path / "a copy"))
+def study(original, tmp_path):
+    return copy_of(original, tmp_path)
+
+
+@pytest.fixture
+def with_concord(challenged, tmp_path):
+    run_stages(study := copy_of(challenged, tmp_path), "promote")
+    return study
+
+
+def copy_of(study, folder):
+    copy = Study(shutil.copytree(study.root, folder / "a copy"))
     Location.for_study(copy.root).repair_paths()
     return copy
 
@@ -46,12 +74,6 @@ def champion(study):
 def runs(study):
     tracker = Tracker.connect(Location.for_study(study.root))
     return tracker.client.search_runs([tracker.experiment])
-
-
-def add_concord(study):
-    study = edit(study, {"models": {"a-cae": NARROW, "concord": {}}})
-    run_stages(study, "train", *AFTER_TRAINING)
-    return study
 
 
 def test_a_run_holds_parameters_curves_scores_and_embeddings(original):
@@ -164,15 +186,16 @@ def test_repeating_a_run_registers_no_duplicate(study):
 
 
 @pytest.mark.slow
-def test_a_better_model_wins_a_worse_one_does_not_and_a_person_overrules(study, cli):
-    study = add_concord(study)
+def test_a_better_model_wins_a_worse_one_does_not_and_a_person_overrules(with_concord, cli):
+    study = with_concord
     assert (champion(study).number, champion(study).tags["name"]) == (2, "concord")
     study = edit(study, {"models": {"a-cae": NARROW | {"width": 3}}})
     run_stages(study, "train", *AFTER_TRAINING)
     assert (champion(study).number, len(open_registry(study.root).versions())) == (2, 3)
 
     assert cli("promote", "previous", "--study", study.root)[0] == 0
-    study = add_concord(study)
+    study = edit(study, {"models": {"a-cae": NARROW, "concord": {}}})
+    run_stages(study, "train", *AFTER_TRAINING)
     assert champion(study).number == 1
     output = cli("models", "--study", study.root)[1]
     for words in (
@@ -195,9 +218,8 @@ def test_a_model_that_used_labels_does_not_replace_one_that_needed_none(study):
 
 
 @pytest.mark.slow
-def test_scores_from_other_data_never_compete(study, capsys):
-    study = add_concord(study)
-    study = edit(study, {"split": {"seed": 1}, "models": {"a-cae": NARROW}})
+def test_scores_from_other_data_never_compete(with_concord, capsys):
+    study = edit(with_concord, {"split": {"seed": 1}, "models": {"a-cae": NARROW}})
     run_stages(study, "prepare", "train", *AFTER_TRAINING)
     previous = open_registry(study.root).resolve("previous")
     assert (champion(study).number, previous.number) == (3, 2)
@@ -206,48 +228,34 @@ def test_scores_from_other_data_never_compete(study, capsys):
 
 
 @pytest.mark.slow
-def test_a_version_that_gives_other_numbers_is_not_promoted(study, monkeypatch):
-    study = add_concord(study)
-    monkeypatch.undo()
-    (expected,) = (
-        Location.for_study(study.root).artefacts / open_registry(study.root).resolve("1").run_id
-    ).rglob("expected.npz")
+def test_a_version_that_gives_other_numbers_is_not_promoted(with_concord, monkeypatch):
+    """What this process has changed in the encoder's code does not reach the check."""
+    monkeypatch.setattr(registry_module, "verify", verification.verify)
+    monkeypatch.setattr(Encoder, "transform", None)
+    registry = open_registry(with_concord.root)
+    (expected,) = (registry.location.artefacts / registry.resolve("1").run_id).rglob("expected.npz")
     with np.load(expected) as stored:
         x, z = stored["x"], stored["z"]
-    np.savez(expected, x=x, z=z + 1)
-    with pytest.raises(InputError, match="not the expected ones"):
-        open_registry(study.root).promote_by_hand("1")
-    assert champion(study).number == 2
+    with verification.checker_started():
+        np.savez(expected, x=x, z=z + 1)
+        with pytest.raises(InputError, match="not the expected ones"):
+            registry.promote_by_hand("1")
+        assert registry.champion().number == 2
+        np.savez(expected, x=x, z=z)
+        assert registry.promote_by_hand("1").number == registry.champion().number == 1
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
-def test_the_check_in_a_spare_fork_refuses_other_numbers_too(original, tmp_path):
-    study = Study(shutil.copytree(original.root, tmp_path / "a copy"))
-    Location.for_study(study.root).repair_paths()
-    (expected,) = Location.for_study(study.root).artefacts.rglob("expected.npz")
-    with np.load(expected) as stored:
-        x, z = stored["x"], stored["z"]
-    program = f"""
-import numpy as np, mlflow.pyfunc
-from eeglatent import InputError, Encoder
-from eeglatent.runtime.workers import spare_worker
-from eeglatent.tracking import verification
-from eeglatent.tracking.location import Location
-from pathlib import Path
-verification._in_new_process = None
-for file in ("right.npz", "wrong.npz"):
-    Path(file).replace({str(expected)!r})
-    with spare_worker():
-        try:
-            print(verification.verify(Location.for_study(Path.cwd()), 1))
-        except InputError as error:
-            print(error)
-"""
-    np.savez(study.root / "right.npz", x=x, z=z)
-    np.savez(study.root / "wrong.npz", x=x, z=z + 1)
-    passed, failed = shell(study.root, sys.executable, "-c", program).splitlines()[-2:]
-    assert (passed, "not the expected ones" in failed) == ("None", True)
+def test_a_checker_that_is_not_needed_is_ended():
+    before = set(psutil.Process().children())
+    with verification.checker_started():
+        (checker,) = set(psutil.Process().children()) - before
+    assert not checker.is_running()
+
+
+def test_a_check_that_never_answers_is_a_failed_one(study, monkeypatch):
+    monkeypatch.setattr(verification, "TIMEOUT_S", 0.01)
+    with pytest.raises(InputError, match="no answer"):
+        verification.verify(Location.for_study(study.root), 1)
 
 
 @pytest.mark.tries("registry.name")
@@ -261,13 +269,15 @@ def test_a_study_registers_its_models_under_its_own_name(study):
     "step", ["log_artifact", "create_model_version", "set_registered_model_alias"]
 )
 @pytest.mark.slow
-def test_an_interruption_while_publishing_loses_nothing(study, monkeypatch, step):
+def test_an_interruption_while_publishing_loses_nothing(challenged, tmp_path, monkeypatch, step):
+    study = copy_of(challenged, tmp_path)
+
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(MlflowClient, step, interrupt)
-        add_concord(study)
+        run_stages(study, "promote")
     assert load_encoder(study=study.root).model == "a-cae"
     run_stages(Study(study.root), "check")
     assert (load_encoder(study=study.root).model, champion(study).number) == ("concord", 2)
@@ -285,8 +295,8 @@ def test_a_lost_store_is_restored_from_the_bundles(study, lost):
     assert {"curves/validation_loss", "score"} <= set(run.data.metrics)
 
 
-def test_versions_read_without_mlflow_are_mlflows_own(study):
-    study = add_concord(study)
+def test_versions_read_without_mlflow_are_mlflows_own(with_concord):
+    study = with_concord
     registry = open_registry(study.root)
     registry.client.create_model_version("eeg-encoder", str(study.root), tags={"by": "a user"})
     assert [version.number for version in registered_versions(study.root)] == [1, 2]

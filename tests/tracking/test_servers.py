@@ -1,37 +1,54 @@
 """Real servers and workers, all started here on loopback."""
 
+import importlib
 import json
+import os
 import re
 import shutil
 import sqlite3
 import sys
 import zipfile
 from contextlib import ExitStack, closing
+from types import SimpleNamespace
+from unittest import mock
 
 import numpy as np
 import optuna
 import pytest
+import torch
 from browser import browser_page
 from optuna.trial import TrialState
-from studies import background, edit, fetch, free_port, make_study, run_stages, shell, wait_until
+from studies import (
+    SMALLEST,
+    background,
+    edit,
+    fetch,
+    free_port,
+    make_study,
+    run_stages,
+    shell,
+    wait_until,
+)
 
 from eeglatent import InputError, load_encoder
 from eeglatent.config.study import Study
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.store import EpochStore
+from eeglatent.runtime import pool
+from eeglatent.stages import running
 from eeglatent.stages.sweep import search
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.runs import Tracker
+from eeglatent.verdicts.results import Results
 
 pytestmark = pytest.mark.slow
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 @pytest.fixture(scope="module")
 def prepared(tmp_path_factory):
-    study = make_study(
-        tmp_path_factory.mktemp("servers") / "study", {"epochs": {"max_length_s": 0.5}}
-    )
-    run_stages(study, "ingest", "preprocess", "prepare")
+    study = make_study(tmp_path_factory.mktemp("servers") / "study", SMALLEST)
+    run_stages(study, "ingest", "preprocess", "prepare", "train")
     return study
 
 
@@ -63,6 +80,7 @@ def test_a_remote_store_and_a_served_model(study, tmp_path, monkeypatch):
     with background(tmp_path, *server, MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false"):
         wait_until(lambda: fetch(f"{url}/health"))
         monkeypatch.setenv("MLFLOW_TRACKING_URI", url)
+        (study.root / "mlflow.db").unlink()
         run_stages(study, "train", "sweep", "evaluate", "report", "promote")
         assert "MLflow store" not in shell(study.root, "eeglatent", "stage", "check")
         assert not (study.root / "mlflow.db").exists()
@@ -87,8 +105,9 @@ def test_a_remote_store_and_a_served_model(study, tmp_path, monkeypatch):
         np.testing.assert_allclose(reply["predictions"], z, atol=1e-5)
 
 
-def test_mlflows_ui_shows_runs_curves_figures_and_the_champion(study, capsys):
-    run_stages(study, "train", "sweep", "evaluate", "report", "promote")
+def test_mlflows_ui_shows_runs_curves_figures_and_the_champion(study, capsys, monkeypatch):
+    monkeypatch.setattr("eeglatent.tracking.registry.verify", lambda *_: None)
+    run_stages(study, "sweep", "evaluate", "report", "promote")
     port = free_port()
     link = re.search(r"and open (\S+)", capsys.readouterr().out)[1].replace(":5000", f":{port}")
     ui = ["mlflow", "ui", "--host", "127.0.0.1", "--port", port, "--workers", "1"]
@@ -113,7 +132,6 @@ def test_mlflows_ui_shows_runs_curves_figures_and_the_champion(study, capsys):
 
 @pytest.mark.parametrize("is_zipped", [False, True])
 def test_two_processes_train_one_model(study, tmp_path, is_zipped):
-    run_stages(study, "train")
     alone = Bundle.load(study.models / "a-cae")
     edit(study, {"training": {"devices": 2, "device": "cpu"}})
     loopback = "lo0" if sys.platform == "darwin" else "lo"
@@ -152,30 +170,66 @@ def test_a_killed_sweep_resumes_with_no_finished_trial_lost(study):
     assert len(listed["study_summaries"]) == 1
 
 
-def test_a_cluster_cleans_and_sweeps_and_survives_a_killed_worker(study):
-    port = free_port()
-    address = f"tcp://127.0.0.1:{port}"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    changes = {
-        "sweep": {"trials": 4, "max_epochs": 6},
-        "training": {"max_epochs": 6, "steps_per_epoch": 20},
-    }
-    study = edit(study, changes | {"compute": {"scheduler": address}})
-    with ExitStack() as stack:
-        stack.enter_context(background(study.root, "dask", "scheduler", "--port", port, *local))
-        worker = ["dask", "worker", address, "--nthreads", "1", "--no-nanny", *local]
-        workers = [stack.enter_context(background("/", *worker)) for _ in range(2)]
-        shutil.rmtree(study.clean)
-        run_stages(study, "preprocess")
-        assert len(list(study.clean.glob("*.fif"))) == 4
+#: Makes a Dask worker a node with a GPU: it trains on its CPU when asked for CUDA.
+WITH_GPU = """
+from eeglatent.training import devices, loop
+devices.resolve_device = loop.resolve_device = lambda wanted: "cpu"
+"""
 
-        sweep = stack.enter_context(background(study.root, "eeglatent", "stage", "sweep"))
-        wait_until(lambda: trial_states(study).count("RUNNING") == 2)
-        workers[0].kill()
-        assert sweep.wait(300) == 0
+
+@pytest.fixture
+def cluster():
+    """A scheduler without workers. Its `start` runs a command until the test ends."""
+    port = free_port()
+    with ExitStack() as stack:
+
+        def start(*arguments, **options):
+            return stack.enter_context(background(*arguments, **options))
+
+        scheduler = start("/", "dask", "scheduler", "--port", port, *LOOPBACK)
+        yield SimpleNamespace(address=f"tcp://127.0.0.1:{port}", scheduler=scheduler, start=start)
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="this machine stands for a login node")
+def test_a_cluster_works_for_a_node_without_a_gpu_and_survives_a_killed_worker(
+    study, cluster, tmp_path, cli, monkeypatch
+):
+    changes = {
+        "sweep": {"trials": 3, "max_epochs": 6},
+        "training": {"max_epochs": 6, "steps_per_epoch": 20, "device": "cuda"},
+    }
+    study = edit(study, changes | {"compute": {"scheduler": cluster.address}})
+    run_stages(study, "check")
+    with (log := tmp_path / "log").open("wb") as output:
+        sweep = cluster.start(study.root, "eeglatent", "stage", "sweep", output=output)
+    wait_until(lambda: b"has no workers" in log.read_bytes() or sweep.poll() is not None)
+    (preload := tmp_path / "with_gpu.py").write_text(WITH_GPU, encoding="utf-8")
+    worker = ["dask", "worker", cluster.address, "--nthreads", "1", "--no-nanny", *LOOPBACK]
+    workers = [cluster.start("/", *worker, "--preload", preload) for _ in range(2)]
+    wait_until(lambda: trial_states(study).count("RUNNING") == 2 or sweep.poll() is not None)
+    workers[0].kill()
+    assert sweep.wait(300) == 0, log.read_bytes()
+    assert log.read_bytes().count(f"`dask worker {cluster.address}`".encode()) == 1
     states = trial_states(study)
-    assert (states.count("FAIL"), states.count("RUNNING"), len(states)) == (1, 0, 5)
+    assert (states.count("FAIL"), states.count("RUNNING"), len(states)) == (1, 0, 4)
     assert not open_runs(study)
+
+    shutil.rmtree(study.clean)
+    run_stages(study, "preprocess")
+    assert len(list(study.clean.glob("*.fif"))) == 2
+    monkeypatch.chdir(study.root)
+    monkeypatch.setattr(running, "_import_without_gc", importlib.import_module)
+    with mock.patch.dict(os.environ):  # a stage sets variables for its libraries
+        assert cli("stage", "train", "a-cae")[0] == 0
+    assert Bundle.load(study.models / "a-cae").training["device"] == "cuda"
+    run_stages(study, "evaluate")
+    assert Results.read(study.reports).leaderboard[0]["name"] == "a-cae"
+
+
+def test_a_scheduler_that_stops_ends_the_wait_for_workers(cluster, monkeypatch):
+    monkeypatch.setattr(pool, "warn", lambda _: cluster.scheduler.kill())
+    with pytest.raises(InputError, match="has stopped"):
+        list(pool.Pool(1, cluster.address).map(abs, [1]))
 
 
 @pytest.mark.tries("compute.scheduler")

@@ -1,18 +1,18 @@
 """The pool that runs jobs: in this process, in forks, in new processes or on a Dask cluster."""
 
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-import joblib
-import psutil
-
 from eeglatent.errors import InputError, import_extra
+from eeglatent.runtime.limits import free_memory, usable_cpus
 from eeglatent.runtime.threads import limit_fork_to_one_thread
 from eeglatent.runtime.workers import ForkedWorkers, start_worker
+from eeglatent.terminal import say, warn
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -21,7 +21,11 @@ R = TypeVar("R")
 BYTES_EACH = 1.5e9
 #: The share of the free memory that the workers may take together.
 MEMORY_SHARE = 0.7
+#: The most that many cores are taken to speed one job up, against a fork's single thread.
+MAX_THREAD_GAIN = 4
 CONNECT_TIMEOUT_S = 15
+#: How often a cluster is asked for results, and how often for its workers.
+RESULTS_POLL_S, WORKERS_POLL_S = 0.05, 2
 
 #: How many forks this process may have at a time. None is one a core, and 1 is no fork.
 _max_forks: ContextVar[int | None] = ContextVar("max_forks", default=1)
@@ -113,8 +117,13 @@ def parallel_map(
     -------
     An iterator of `function(job)`, in the order of the jobs.
     """
-    n_workers = min(len(jobs), _max_forks.get() or workers_that_fit(bytes_each))
-    return Pool(n_workers if _should_fork(n_workers) else 1).map(function, jobs)
+    return Pool(n_at_once(len(jobs), bytes_each)).map(function, jobs)
+
+
+def n_at_once(n_jobs: int, bytes_each: float = BYTES_EACH) -> int:
+    """Return how many of so many jobs `parallel_map` runs at a time: 1 where it does not fork."""
+    n_workers = min(n_jobs, _max_forks.get() or workers_that_fit(bytes_each))
+    return n_workers if _should_fork(n_workers) else 1
 
 
 @contextmanager
@@ -131,19 +140,22 @@ def forks_allowed(max_forks: int | None) -> Iterator[None]:
 
 
 def workers_that_fit(bytes_each: float) -> int:
-    """Return one worker a core, or fewer if the free memory does not hold so many."""
-    by_memory = int(MEMORY_SHARE * psutil.virtual_memory().available / max(bytes_each, 1))
-    return max(1, min(joblib.cpu_count(), by_memory))
+    """Return one worker a core, or fewer if the free memory does not hold so many.
+
+    The limits of a container or a SLURM job count, where they are below the machine's.
+    """
+    by_memory = int(MEMORY_SHARE * free_memory() / max(bytes_each, 1))
+    return max(1, min(usable_cpus(), by_memory))
 
 
 def _should_fork(n_workers: int) -> bool:
     """Return whether this many forks are allowed, and worth it.
 
-    A fork has one thread, so a few of them are slower than many cores on one job.
+    A fork has one thread, so two or three of them are slower than many cores on one job.
     """
     max_forks = _max_forks.get()
     if max_forks is None:
-        return n_workers > 1 and 4 * n_workers >= joblib.cpu_count()
+        return n_workers > 1 and n_workers >= min(usable_cpus() / 4, MAX_THREAD_GAIN)
     return min(n_workers, max_forks) > 1
 
 
@@ -227,8 +239,41 @@ def _run_on_cluster(
         ) from error
     with client:
         indices = {client.submit(function, job, pure=False): i for i, job in enumerate(jobs)}
-        for future in distributed.as_completed(list(indices), loop=client.loop):
+        completed = distributed.as_completed(list(indices), loop=client.loop)
+        for _ in jobs:
+            _wait_for_result(completed, client, scheduler)
+            future = next(completed)
             try:
                 yield indices[future], future.result()
             except distributed.KilledWorker:
                 yield indices[future], _worker_died()
+            except CancelledError as error:
+                raise _scheduler_lost(scheduler) from error
+
+
+def _wait_for_result(completed: Any, client: Any, scheduler: str) -> None:
+    """Wait until a job on a cluster has ended, and say so whenever the cluster has no worker."""
+    had_workers, next_question = True, 0.0
+    while not completed.has_ready():
+        if time.monotonic() >= next_question and client.status == "running":
+            try:
+                has_workers = bool(client.nthreads())
+            except OSError as error:
+                raise _scheduler_lost(scheduler) from error
+            if had_workers and not has_workers:
+                warn(
+                    f"The Dask scheduler at {scheduler} has no workers. Waiting for one: start it "
+                    f"with `dask worker {scheduler}`, or see whether the cluster's jobs are still "
+                    "queued. Ctrl-C stops the wait, and finished work is kept."
+                )
+            elif has_workers and not had_workers:
+                say("A Dask worker has joined.")
+            had_workers, next_question = has_workers, time.monotonic() + WORKERS_POLL_S
+        time.sleep(RESULTS_POLL_S)
+
+
+def _scheduler_lost(scheduler: str) -> InputError:
+    return InputError(
+        f"params.yaml: the Dask scheduler at compute.scheduler ({scheduler}) has stopped, or has "
+        "cancelled the jobs. Start it and run again; finished work is kept."
+    )

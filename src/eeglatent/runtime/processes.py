@@ -1,6 +1,9 @@
-"""Naming a process, and telling later whether it has died."""
+"""Naming a process, telling later whether it has died, and ending with it."""
 
+import os
 import socket
+import threading
+from contextlib import suppress
 
 import psutil
 
@@ -28,3 +31,17 @@ def has_died(name: str) -> bool:
         return True
     except psutil.AccessDenied:  # Windows and macOS hide other users' processes
         return False
+
+
+def exit_with_parent(parent_pid: int) -> None:
+    """Start a thread that ends this process when its parent ends.
+
+    A worker whose parent was killed would otherwise keep its memory and its GPU.
+    """
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent_pid).wait()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -4,17 +4,16 @@ import concurrent.futures
 import multiprocessing
 import os
 import signal
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-import joblib
-import psutil
 from joblib.externals import loky
 
 from eeglatent.runtime import threads
+from eeglatent.runtime.limits import usable_cpus
+from eeglatent.runtime.processes import exit_with_parent
 
 
 class ForkedWorkers(concurrent.futures.ProcessPoolExecutor):
@@ -24,14 +23,17 @@ class ForkedWorkers(concurrent.futures.ProcessPoolExecutor):
     """
 
     def __init__(self, n_workers: int, *initializer: Any) -> None:
-        """`initializer` is a function for each fork to call first, followed by its arguments."""
+        """Fork now. `initializer` is a function for each fork to call first, and its arguments."""
         super().__init__(n_workers, multiprocessing.get_context("fork"), _begin_fork, initializer)
+        others = set(multiprocessing.active_children())
+        self.submit(os.getpid)  # the executor makes all its forks for its first job
+        self._forks = set(multiprocessing.active_children()) - others
 
     def shutdown(self, *_: Any, kill_workers: bool = False, **__: Any) -> None:
         """End the forks and wait for them. With `kill_workers`, their jobs are cut short."""
         if kill_workers:
-            for process in list((self._processes or {}).values()):
-                process.kill()
+            for fork in self._forks:
+                fork.kill()
         super().shutdown()
 
 
@@ -45,7 +47,6 @@ def spare_worker() -> Iterator[None]:
     Enter the block before any thread or database is opened, since a fork could use neither.
     """
     spare = ForkedWorkers(1)
-    spare.submit(threads.adapt_wait_policy).result()
     token = _spare.set(spare)
     try:
         yield
@@ -54,43 +55,23 @@ def spare_worker() -> Iterator[None]:
         spare.shutdown(kill_workers=True)
 
 
-def take_spare() -> ForkedWorkers | None:
-    """Return the spare worker, which has run no job yet, or None. It is given out once."""
-    spare = _spare.get()
-    _spare.set(None)
-    return spare
-
-
 def start_worker(n_workers: int) -> ForkedWorkers | loky.ProcessPoolExecutor:
     """Return an executor of one process, which shares the cores as one of `n_workers`.
 
     A single worker is the spare one, if there is one. Any other is a new interpreter.
     """
-    if n_workers == 1 and (spare := take_spare()):
+    if n_workers == 1 and (spare := _spare.get()):
+        _spare.set(None)
         return spare
-    variables = threads.worker_variables(n_workers, joblib.cpu_count())
+    variables = threads.worker_variables(n_workers, usable_cpus())
     return loky.ProcessPoolExecutor(
-        1, initializer=_exit_with_parent, initargs=(os.getpid(),), env=variables
+        1, initializer=exit_with_parent, initargs=(os.getpid(),), env=variables
     )
 
 
 def _begin_fork(initializer: Any = None, *arguments: Any) -> None:
     """Tie a fork's life to its parent's. Ctrl-C is left to the parent, which ends its forks."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _exit_with_parent(os.getppid())
+    exit_with_parent(os.getppid())
     if initializer:
         initializer(*arguments)
-
-
-def _exit_with_parent(parent_pid: int) -> None:
-    """Start a thread that ends this process when its parent ends.
-
-    A worker whose parent was killed would otherwise keep its memory and its GPU.
-    """
-
-    def watch() -> None:
-        with suppress(psutil.NoSuchProcess):
-            psutil.Process(parent_pid).wait()
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

@@ -10,7 +10,7 @@ from optuna.trial import FrozenTrial, TrialState
 from eeglatent.config.learning import Compute
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError, raise_together
-from eeglatent.runtime.pool import Pool, WorkerDiedError
+from eeglatent.runtime.pool import BYTES_EACH, Pool, WorkerDiedError, workers_that_fit
 from eeglatent.runtime.processes import this_process
 from eeglatent.search.attempts import ERROR, LASTING, finished, has_crashed_trial_queued, running
 from eeglatent.search.outputs import best_trial, write_outputs
@@ -82,7 +82,7 @@ def sweep(
 
 def _run_jobs(jobs: list[Job], compute: Compute, isolated: bool) -> None:
     """Run a round of trials: here if there is one worker and no isolation, else in the pool."""
-    workers = compute.workers or max(1, count_gpus(jobs[0].plan.training.device))
+    workers = _count_local_workers(compute, jobs[0].plan.training.device)
     if not (isolated or workers > 1 or compute.scheduler):
         for job in track(jobs, "Trials"):
             job.run()
@@ -91,6 +91,16 @@ def _run_jobs(jobs: list[Job], compute: Compute, isolated: bool) -> None:
     for _, outcome in track(outcomes, "Trials", len(jobs)):
         if isinstance(outcome, WorkerDiedError):
             warn("A worker died, perhaps for lack of memory. The other trials go on.")
+
+
+def _count_local_workers(compute: Compute, device: str) -> int:
+    """Return how many trials may run at once on this machine: by default one a GPU, if they fit.
+
+    With a scheduler the device is the workers' concern, and this machine need not have it.
+    """
+    if compute.scheduler:
+        return 1
+    return compute.workers or max(1, min(count_gpus(device), workers_that_fit(BYTES_EACH)))
 
 
 def _count_started(study: optuna.Study) -> int:

@@ -4,8 +4,15 @@ from eeglatent.config.study import Study
 from eeglatent.report.summary import print_next_steps, print_summary
 from eeglatent.tracking.loading import registered_versions
 from eeglatent.tracking.publishing import publish
+from eeglatent.tracking.verification import checker_started
 from eeglatent.tracking.versions import champion_of
 from eeglatent.verdicts.results import Results
+
+
+def main(study: Study) -> None:
+    """Run the stage as a command, while the process that checks a new champion starts up."""
+    with checker_started():
+        run(study)
 
 
 def run(study: Study) -> None:

@@ -1,19 +1,27 @@
 """Running one stage as a command. Until it is handed to a fork, little is imported."""
 
 import atexit
-import ctypes
+import functools
 import gc
 import importlib
+import operator
+import os
 import re
-import sys
+from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from eeglatent.errors import InputError, suggestion
 from eeglatent.runtime.fork_server import client
-from eeglatent.runtime.threads import adapt_wait_policy, choose_wait_policy
+from eeglatent.runtime.gpus import hide_gpus, sees_gpu
+from eeglatent.runtime.threads import configure_threads
 from eeglatent.text import open_text
+
+if TYPE_CHECKING:
+    from eeglatent.config.params import Params
+    from eeglatent.config.study import Study
 
 STAGES = ("ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "report", "promote")
 #: After these, enough stages are left to repay a server's imports.
@@ -22,10 +30,8 @@ START_SERVER = {"ingest", "preprocess", "prepare", "train", "sweep", "evaluate"}
 RUN_IN_SERVER = {"train", "sweep", "evaluate", "report", "promote"}
 #: These share their recordings or models out among the cores.
 USE_FORKS = {"preprocess", "evaluate", "report"}
-#: These need a second process, for the trials or for the champion's check.
-USE_SPARE_WORKER = {"sweep", "promote"}
-#: glibc's M_MMAP_THRESHOLD and M_TRIM_THRESHOLD, and the bytes that each is set to.
-KEPT_MEMORY = {-3: 2**25, -1: 2**28}
+#: These may use a GPU.
+MAY_USE_GPU = {"train", "sweep", "evaluate"}
 
 _OTHER_THAN_ONE_DEVICE = re.compile(r"""\bdevices["']?\s*:(?!\s*1\s*(?:[#,}\n]|$))""")
 
@@ -37,29 +43,100 @@ def run_stage(name: str, arguments: list[str]) -> None:
     """
     if name not in (known := ["check", *STAGES]):
         raise InputError(f"There is no stage '{name}'. {suggestion(name, known)}")
-    choose_wait_policy()
-    if name != "check" and client.is_possible() and has_one_device(Path("params.yaml")):
+    try:
+        _set_up_process(name)
+        _run_here(name, arguments)
+    except InputError as error:
+        from eeglatent.config.study import Study
+
+        study = Study(Path.cwd())
+        if study.root == study.home:
+            raise
+        # DVC deletes a temporary experiment's folder, so its files go by their names in a study.
+        raise InputError(str(error).replace(f"{study.root}{os.sep}", "")) from error
+
+
+def _set_up_process(name: str) -> None:
+    """Set what the libraries read on import. Exits if a fork of the server has run the stage."""
+    configure_threads()
+    if sees_gpu() and not (name in MAY_USE_GPU and uses_gpu(name, _find_study().params)):
+        hide_gpus()
+    in_server = name in START_SERVER | RUN_IN_SERVER and client.is_possible()
+    if in_server and has_one_device(Path("params.yaml")):
         if name in START_SERVER:
             client.start_server()
         if name in RUN_IN_SERVER:
             client.hand_over()
 
-    from eeglatent.config.study import Study
 
-    _keep_freed_memory()
-    study = Study.find(Path.cwd())
+def _run_here(name: str, arguments: list[str]) -> None:
+    """Run a stage from this process, with the workers that it may have."""
+    study = _find_study()
     module = _import_without_gc(f"eeglatent.stages.{name}")
+    command = getattr(module, "main", module.run)
     with ExitStack() as stack:
         if name in USE_FORKS and client.can_fork():
             from eeglatent.runtime.pool import forks_allowed
 
             stack.enter_context(forks_allowed(study.params.compute.workers))
-        if name in USE_SPARE_WORKER and client.can_fork():
+        if name == "sweep" and client.can_fork():
             from eeglatent.runtime.workers import spare_worker
 
             stack.enter_context(spare_worker())
-        adapt_wait_policy()
-        getattr(module, "main", module.run)(study, *arguments)
+        if name == "train" and _must_train_on_cluster(study):
+            _train_on_cluster(functools.partial(command, study, *arguments), study.params)
+        else:
+            command(study, *arguments)
+
+
+def _find_study() -> "Study":
+    from eeglatent.config.study import Study
+
+    return Study.find(Path.cwd())
+
+
+def uses_gpu(name: str, params: "Params") -> bool:
+    """Return whether a stage of `MAY_USE_GPU` is to use this machine's GPU, and so not to fork.
+
+    Most of `evaluate` is probes and permutations, which gain more from forks than from a GPU. It
+    keeps the GPU if it trains a classifier, or has only one worker anyway.
+    """
+    from eeglatent.runtime.pool import BYTES_EACH, workers_that_fit
+
+    if name == "sweep":
+        return params.training.device != "cpu" and not params.compute.scheduler
+    devices = _training_devices(params)
+    if name == "evaluate":
+        if classifier := params.evaluation.latent_classifier:
+            devices.add(classifier.training.get("device", "cpu"))
+        elif (params.compute.workers or workers_that_fit(BYTES_EACH)) > 1:
+            return False
+    return devices != {"cpu"}
+
+
+def _training_devices(params: "Params") -> set[str]:
+    """Return the study's `training.device`, and any that a model has of its own."""
+    general = params.training.device
+    own = (settings.get("training") or {} for settings in params.models.values())
+    return {general, *(training.get("device", general) for training in own)}
+
+
+def _must_train_on_cluster(study: "Study") -> bool:
+    """Return whether the study names a cluster, and a device that this machine lacks."""
+    from eeglatent.training.devices import available_devices
+
+    if not (study.params.compute.scheduler and has_one_device(study.root / "params.yaml")):
+        return False
+    return not _training_devices(study.params) <= {"auto", *available_devices()}
+
+
+def _train_on_cluster(train: Callable[[], None], params: "Params") -> None:
+    """Have a Dask worker train a model, so that `dvc repro` can finish on a login node."""
+    from eeglatent.runtime.pool import Pool
+    from eeglatent.terminal import say
+
+    say("This machine lacks the training device, so a Dask worker trains. MLflow has its curves.")
+    list(Pool(1, params.compute.scheduler).map(operator.call, [train]))
 
 
 def has_one_device(params: Path) -> bool:
@@ -71,16 +148,6 @@ def has_one_device(params: Path) -> bool:
     with suppress(InputError), open_text(params) as file:
         return not _OTHER_THAN_ONE_DEVICE.search(file.read())
     return False
-
-
-def _keep_freed_memory() -> None:
-    """Ask glibc to keep freed memory for reuse.
-
-    By default a step's arrays go back to the system, and the next step waits for new pages.
-    """
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        for option, size in KEPT_MEMORY.items():
-            set_option(option, size)
 
 
 def _import_without_gc(module: str) -> ModuleType:

@@ -1,70 +1,93 @@
 """Loading a registered version in a fresh process, as a user would."""
 
+import gc
+import importlib
+import json
 import os
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import BrokenExecutor, Executor
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from eeglatent.errors import InputError
-from eeglatent.runtime.workers import take_spare
-from eeglatent.terminal import silenced
+from eeglatent.runtime.processes import exit_with_parent
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.versions import EXPECTED
 
 TIMEOUT_S = 600
+#: What loading any version imports.
+LIBRARIES = (
+    "mlflow.pyfunc",
+    "mlflow.store.model_registry.sqlalchemy_store",
+    "mlflow.store.tracking.sqlalchemy_store",
+    "eeglatent.encoder.estimator",
+)
+
+_waiting: ContextVar["subprocess.Popen[str] | None"] = ContextVar("checker", default=None)
 
 
 def verify(location: Location, version: int) -> None:
     """Raise unless the version loads and gives the embeddings that were stored with it."""
     name = f"{location.model_name}/{version}"
-    variables = dict.fromkeys(("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"), location.uri)
-    spare = take_spare()
-    cause = (
-        _check_in_spare(spare, name, variables) if spare else _check_in_new_process(name, variables)
-    )
-    if cause:
+    with ExitStack() as stack:
+        checker = _waiting.get() or stack.enter_context(_new_checker())
+        _waiting.set(None)
+        try:
+            errors = checker.communicate(json.dumps([location.uri, name]), TIMEOUT_S)[1]
+        except subprocess.TimeoutExpired:
+            errors = f"no answer in {TIMEOUT_S} s"
+        status = checker.returncode
+    if status != 0:
+        cause = errors.strip().rpartition("\n")[2] or f"exit status {status}"
         raise InputError(
             f"{name}: failed its check in a fresh process ({cause:.300}), so the "
             "champion stays. Delete that version in MLflow; `dvc repro` registers it anew."
         )
 
 
-def _check_in_spare(spare: Executor, name: str, variables: dict[str, str]) -> str | None:
-    """Check the version in the spare worker, and return why it failed, or None.
-
-    The spare was forked before any model was opened.
-    """
-    try:
-        return spare.submit(_check_here, name, variables).result(TIMEOUT_S)
-    except (BrokenExecutor, TimeoutError) as error:
-        return type(error).__name__
-
-
-def _check_here(name: str, variables: dict[str, str]) -> str | None:
-    """Check the version in this process, and return why it failed, or None."""
-    os.environ.update(variables)
-    try:
-        with silenced("mlflow"):
-            _load_and_compare(name)
-    except (Exception, SystemExit) as error:  # whatever a user's own load would raise
-        return str(error) or type(error).__name__
-    return None
+@contextmanager
+def checker_started() -> Iterator[None]:
+    """Start the process for the block's first `verify` now, so that it imports meanwhile."""
+    with _new_checker() as checker:
+        token = _waiting.set(checker)
+        try:
+            yield
+        finally:
+            _waiting.reset(token)
 
 
-def _check_in_new_process(name: str, variables: dict[str, str]) -> str | None:
-    """Check the version in a new interpreter, and return why it failed, or None."""
-    process = subprocess.run(
-        [sys.executable, "-m", __name__, name],
-        env={**os.environ, **variables, "PYTHONIOENCODING": "utf-8"},
-        capture_output=True,
+@contextmanager
+def _new_checker() -> Iterator["subprocess.Popen[str]"]:
+    """Start a new interpreter that checks one version, and end it with the block."""
+    with subprocess.Popen(
+        [sys.executable, "-Pm", __name__, str(os.getpid())],
+        env={**os.environ, "PYTHONIOENCODING": "utf-8"},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
         encoding="utf-8",
         errors="replace",
-        timeout=TIMEOUT_S,
-    )
-    lines = process.stderr.strip().splitlines() or [f"exit status {process.returncode}"]
-    return lines[-1] if process.returncode else None
+    ) as checker:
+        try:
+            yield checker
+        finally:
+            checker.kill()
+
+
+def _check_requested_version() -> None:
+    """Import the libraries, and check the version that the standard input then names, if any."""
+    gc.disable()  # this process is brief, and searching the libraries for garbage is not
+    for library in LIBRARIES:
+        with suppress(ImportError):  # if the version needs it, its loading will say so
+            importlib.import_module(library)
+    if request := sys.stdin.read():
+        uri, name = json.loads(request)
+        os.environ["MLFLOW_TRACKING_URI"] = os.environ["MLFLOW_REGISTRY_URI"] = uri
+        _load_and_compare(name)
+    gc.freeze()
 
 
 def _load_and_compare(name: str) -> None:
@@ -81,4 +104,5 @@ def _load_and_compare(name: str) -> None:
 
 
 if __name__ == "__main__":
-    _load_and_compare(sys.argv[1])
+    exit_with_parent(int(sys.argv[1]))
+    _check_requested_version()

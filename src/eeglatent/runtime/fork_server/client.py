@@ -13,19 +13,19 @@ import psutil
 
 from eeglatent.records import digest
 from eeglatent.runtime.fork_server import messages
+from eeglatent.runtime.gpus import sees_gpu
+from eeglatent.runtime.limits import group_memberships
 from eeglatent.runtime.processes import name_of
 
-#: CUDA and ROCm do not survive a fork, and an import may start them.
-GPU_DEVICES = ("/dev/nvidiactl", "/dev/dxg", "/dev/kfd")
-FORWARDED_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGCONT", "SIGUSR1", "SIGUSR2")
+FORWARDED_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2")
 
 
 def can_fork() -> bool:
-    """Return whether forking is safe here: on Linux, without a GPU.
+    """Return whether forking is safe here: on Linux, in a process that sees no GPU.
 
     Windows has no fork, and macOS's libraries do not survive one.
     """
-    return sys.platform == "linux" and not any(map(os.path.exists, GPU_DEVICES))
+    return sys.platform == "linux" and not sees_gpu()
 
 
 def is_possible() -> bool:
@@ -59,7 +59,6 @@ def start_server() -> None:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
-            start_new_session=True,  # so that Ctrl-C reaches a fork once, through its stand-in
         )
 
 
@@ -80,20 +79,18 @@ def hand_over() -> None:
 
 
 def _relay_until_exit(fork_pid: int, connection: socket.socket) -> NoReturn:
-    """Forward this process's signals to the fork, and exit with the fork's status."""
+    """Forward signals to the fork, and exit with the fork's status.
+
+    The fork gets those for the whole process group anyway, but not those for this process alone.
+    """
 
     def forward(number: int, _: object = None) -> None:
         with suppress(ProcessLookupError):
-            os.killpg(fork_pid, number)
-
-    def pause(*_: object) -> None:
-        forward(signal.SIGSTOP)
-        os.kill(os.getpid(), signal.SIGSTOP)
+            os.kill(fork_pid, number)
 
     for number in map(signal.Signals.__getitem__, FORWARDED_SIGNALS):
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
             signal.signal(number, forward)
-    signal.signal(signal.SIGTSTP, pause)
     try:
         status = messages.receive(connection)
     except ConnectionError:  # the server was killed, so nothing would tell when the fork ends
@@ -112,12 +109,32 @@ def _dvc_process() -> str:
 
 
 def _address(owner: str) -> str:
-    """Return the socket address of the server for this DVC process and environment.
+    """Return the socket address of the server for this DVC process, and for stages like this one.
 
     Libraries read the environment on import, so a stage that sets its own shares no server.
     """
     environment = sorted(item for item in os.environ.items() if item[0] != "DVC_STAGE")
-    return f"\0eeglatent-{digest(owner, sys.executable, environment)}"
+    return f"\0eeglatent-{digest(owner, sys.executable, environment, _inherited_state())}"
+
+
+def _inherited_state() -> list[object]:
+    """Return what a fork takes from the server and not from its stage, besides the environment.
+
+    A stage's own command may change it, with `nice`, `taskset`, `ulimit` or `timeout`.
+    """
+    process = psutil.Process()
+    os.umask(umask := os.umask(0o077))
+    resources = [getattr(psutil, name) for name in dir(psutil) if name.startswith("RLIMIT_")]
+    return [
+        os.getpgrp(),
+        process.nice(),
+        os.sched_getscheduler(0),
+        process.cpu_affinity(),
+        [process.rlimit(resource) for resource in resources],
+        group_memberships(),
+        umask,
+        [signal.getsignal(signal.Signals[name]) == signal.SIG_IGN for name in FORWARDED_SIGNALS],
+    ]
 
 
 def _has_start_up_hook() -> bool:

@@ -3,12 +3,12 @@
 import atexit
 import gc
 import importlib
+import math
 import os
 import select
 import signal
 import socket
 import sys
-import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -20,16 +20,21 @@ from eeglatent.runtime.processes import has_died
 #: None may start a pool of threads on import, since a fork would lack them.
 LIBRARIES = (
     *("numpy", "pandas", "pyarrow.parquet", "pydantic", "scipy.signal", "scipy.stats"),
-    *("torch", "safetensors.torch", "torch._dynamo", "lightning.pytorch"),
+    *("torch", "safetensors.torch", "lightning.pytorch"),
     *("mlflow", "mlflow.pyfunc", "mlflow.store.tracking.sqlalchemy_store"),
     *("mlflow.store.model_registry.sqlalchemy_store", "optuna"),
-    *("sklearn.cluster", "sklearn.decomposition", "sklearn.manifold", "pyriemann"),
+    *("sklearn.cluster", "sklearn.decomposition", "sklearn.manifold"),
     *("matplotlib.figure", "matplotlib.backends.backend_agg", "mne.viz.topomap", "mne.viz.evoked"),
     *("ruamel.yaml", "filelock", "typer", "sqlalchemy.dialects.sqlite", "pyarrow.dataset"),
 )
 #: DVC may be part of a program that goes on. A later stage can start another server.
 IDLE_S = 1800
 POLL_S = 0.02
+#: Ctrl-C reaches a fork twice, directly and through its stage. Within this time the two are one.
+SAME_INTERRUPT_S = 1.0
+
+#: In a fork whose command has ended: its exit status.
+_exit_status: list[int] = []
 
 
 def serve(listener: socket.socket, owner: str) -> bool:
@@ -37,12 +42,16 @@ def serve(listener: socket.socket, owner: str) -> bool:
 
     Returns True in a fork that is ready to run its command, and False when the server ends.
     """
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])  # it must outlive a fork's Ctrl-C
+    atexit.register(_exit_without_unloading)  # before any library's handler, so that it runs last
     gc.disable()
     for library in LIBRARIES:
         if has_died(owner):
             return False
         with suppress(ImportError):  # another release may keep it elsewhere
             importlib.import_module(library)
+    if torch := sys.modules.get("torch"):
+        torch.optim.SGD([torch.empty(0)])  # the first optimiser imports PyTorch's compiler
     gc.freeze()
     gc.enable()
     last_used = time.monotonic()
@@ -63,7 +72,6 @@ def _fork_for_stage(connection: socket.socket) -> bool:
         command, folder, environment = messages.receive(connection)
         fork = os.fork()
         if fork == 0:
-            os.setpgid(0, 0)
             _adopt_stage(command, folder, environment, streams)
             return True
     except ConnectionError:
@@ -71,8 +79,6 @@ def _fork_for_stage(connection: socket.socket) -> bool:
     finally:
         for stream in streams:
             os.close(stream)
-    with suppress(OSError):
-        os.setpgid(fork, fork)  # whichever of the two comes first
     _wait_for_fork(fork, connection)
     return False
 
@@ -83,8 +89,8 @@ def _wait_for_fork(fork: int, connection: socket.socket) -> None:
         messages.send(connection, fork)
     while not (ended := os.waitpid(fork, os.WNOHANG))[0]:
         if select.select([connection], [], [], POLL_S)[0]:
-            with suppress(ProcessLookupError):
-                os.killpg(fork, signal.SIGKILL)
+            os.kill(fork, signal.SIGKILL)  # its workers end with it
+            time.sleep(POLL_S)
     with suppress(ConnectionError):
         messages.send(connection, os.waitstatus_to_exitcode(ended[1]))
 
@@ -108,25 +114,44 @@ def _adopt_stage(
     np.random.seed()  # noqa: NPY002  (or all forks would draw the same numbers)
 
 
-def run_to_the_end(command: Callable[[], object]) -> NoReturn:
-    """Run the command, and exit as the interpreter would.
+def _accept_interrupts() -> None:
+    """Let Ctrl-C raise KeyboardInterrupt in this fork, once for each press."""
+    last_time = -math.inf
 
-    The libraries are not unloaded, which would take half a second.
-    """
+    def interrupt(*_: object) -> None:
+        nonlocal last_time
+        if time.monotonic() > last_time + SAME_INTERRUPT_S:
+            last_time = time.monotonic()
+            raise KeyboardInterrupt
+
+    if signal.getsignal(signal.SIGINT) != signal.SIG_IGN:  # as in a script's background job
+        signal.signal(signal.SIGINT, interrupt)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGINT])
+
+
+def run_to_the_end(command: Callable[[], object]) -> NoReturn:
+    """Run the command in a fork that `serve` has returned in, and exit with its status."""
+    _accept_interrupts()
     try:
         command()
     except SystemExit as stop:
-        if not isinstance(stop.code, int | None):
-            raise
-        status = stop.code or 0
-    else:
-        status = 0
-    threading._shutdown()  # type: ignore[attr-defined]
-    atexit._run_exitfuncs()
-    for stream in (sys.stdout, sys.stderr):
-        with suppress(OSError, ValueError):
-            stream.flush()
-    os._exit(status)
+        if isinstance(stop.code, int | None):
+            _exit_status.append(stop.code or 0)
+        raise
+    _exit_status.append(0)
+    sys.exit(0)
+
+
+def _exit_without_unloading() -> None:
+    """End a fork once its threads have ended and the other exit handlers have run.
+
+    Unloading the libraries would cost each stage most of a second.
+    """
+    if _exit_status:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(_exit_status[0])
 
 
 if __name__ == "__main__":
