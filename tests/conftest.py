@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from pathlib import Path
@@ -77,6 +78,15 @@ def cli(monkeypatch, capsys):
         return stop.value.code, *capsys.readouterr()
 
     return run
+
+
+def pytest_collection_finish():
+    """Hide the libraries from the garbage collector, as a stage does.
+
+    Every trial and training ends with a collection, which would search them for half a second.
+    """
+    gc.collect()
+    gc.freeze()
 
 
 def pytest_generate_tests(metafunc):

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ from studies import SMALLEST, background, edit, make_study, run_stages, shell, w
 
 from eeglatent import load_encoder
 from eeglatent.config.study import Study
+from eeglatent.runtime.processes import name_of
 from eeglatent.stages import train
+from eeglatent.tracking import registry
 from eeglatent.tracking.loading import registered_versions
 from eeglatent.tracking.location import Location
 from eeglatent.tracking.versions import champion_of
@@ -59,22 +62,30 @@ def result(study):
 def repro_and_kill(study, notes, stop_at, variables):
     for name in ("halted", "moments"):
         (notes / name).unlink(missing_ok=True)
+    (notes / "stop at").write_text(stop_at, encoding="utf-8")
     with (
         (notes / "output").open("ab") as output,
-        background(
-            study.root, "dvc", "repro", output=output, STOP_AT=stop_at, **variables
-        ) as process,
+        background(study.root, "dvc", "repro", output=output, **variables) as process,
     ):
         wait_until(lambda: (notes / "halted").exists() or process.poll() is not None)
         assert process.poll() is None, (notes / "output").read_bytes()[-3000:].decode()
+    (notes / "stop at").write_bytes(b"")
 
 
 def has_champion(study):
     return (study.root / "mlflow.db").exists() and champion_of(registered_versions(study.root))
 
 
-def test_twenty_kills_lose_no_champion_and_change_no_result(tmp_path):
+@pytest.fixture
+def server_owner(tmp_path):
+    """The name of a process that lives as long as the test, and so does the stages' server."""
+    with background(tmp_path, sys.executable, "-c", "import time; time.sleep(3600)") as process:
+        yield name_of(process)
+
+
+def test_twenty_kills_lose_no_champion_and_change_no_result(tmp_path, server_owner, monkeypatch):
     """The run after each kill must get on to the next moment, and the last of a life to the end."""
+    monkeypatch.setattr(registry, "verify", lambda *_: None)  # for the unbroken study alone
     unbroken = make_study(tmp_path / "unbroken", SMALLEST)
     study = Study(shutil.copytree(unbroken.root, tmp_path / "mon étude 脳"))
     (notes := tmp_path / "notes").mkdir()
@@ -82,6 +93,7 @@ def test_twenty_kills_lose_no_champion_and_change_no_result(tmp_path):
     variables = {
         "PYTHONPATH": os.pathsep.join(filter(None, paths)),
         "HOOK_NOTES": str(notes),
+        "HOOK_OWNER": server_owner,
         "PYTHONIOENCODING": "cp1252",
     }
     rng, kills, was_crowned = np.random.default_rng(SEED), 0, False

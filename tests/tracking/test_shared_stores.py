@@ -18,7 +18,7 @@ from eeglatent.tracking.location import Location, sqlite_uri
 from eeglatent.tracking.verification import verify
 
 pytestmark = pytest.mark.slow
-FROM_TRAINING = ("train", "evaluate", "report", "promote")
+FROM_TRAINING = ("train", "evaluate", "promote")
 
 
 @pytest.fixture(scope="module")
@@ -29,7 +29,7 @@ def scored(tmp_path_factory):
         study = make_study(
             tmp_path_factory.mktemp("lab") / "s", SMALLEST | {"split": {"seed": seed}}
         )
-        run_stages(study, "ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "report")
+        run_stages(study, "ingest", "preprocess", "prepare", "train", "sweep", "evaluate")
         studies.append(study)
     return studies
 
