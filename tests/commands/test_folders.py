@@ -192,6 +192,7 @@ def test_embedding_reads_as_training_did(tmp_path, capsys):
     )
     run_stages(study, "ingest", "preprocess", "prepare", "train")
     encoder = load_encoder(study.models / "a-cae")
+    assert encoder.bundle_.preparation["cleaning"]["reference"] == "average"
     # In volts, with two more channels, in another order, and under a name that tells nothing.
     raw.reorder_channels(raw.ch_names[::-1]).save(tmp_path / "other_raw.fif")
     own, other = encoder.embed(data), encoder.embed(tmp_path / "other_raw.fif")

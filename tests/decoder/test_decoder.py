@@ -16,7 +16,6 @@ from sklearn.base import clone, is_classifier, is_regressor
 from sklearn.model_selection import GridSearchCV, GroupKFold, cross_val_score
 
 from eeglatent import Decoder, Encoder, InputError, load_decoder, load_encoder
-from eeglatent.config.preparation import Preparation
 from eeglatent.decoder.probes import Labels, LinearMap
 from eeglatent.evaluation import probe
 
@@ -201,7 +200,7 @@ def test_a_stream_of_channels_without_positions_gets_the_average_reference():
     x, y = np.random.default_rng(0).normal(size=(20, 16, SFREQ)), np.arange(20) % 2
     x[y == 1, 0] *= 2
     encoder = decoder().encoder.fit(mne.EpochsArray(x, mne.create_info(16, SFREQ, "eeg")))
-    encoder.bundle_ = dataclasses.replace(encoder.bundle_, preparation=Preparation(length_s=1))
+    encoder.bundle_ = dataclasses.replace(encoder.bundle_, preparation={"length_s": 1})
     model, samples = Decoder(encoder).fit(x, y), np.hstack(x[:4])
     plain = model.live(SFREQ).push(samples)
     assert list(plain.predicted) == list("0101")

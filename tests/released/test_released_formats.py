@@ -1,5 +1,6 @@
 """What the released commits stored, from simulated data. Never regenerate these files."""
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -72,6 +73,16 @@ def test_a_bundle_keeps_its_preparation_when_saved_again(folder, tmp_path):
         json.loads((place / "encoder.json").read_bytes()) for place in (folder, tmp_path / "again")
     )
     assert again["preparation"] == stored["preparation"]
+
+
+@pytest.mark.parametrize("folder", [FIRST / "models/a-cae", SECOND / "models/concord"])
+def test_a_bundles_preparation_is_the_dict_that_it_was_released_as(folder):
+    stored = json.loads((folder / "encoder.json").read_bytes())["preparation"]
+    bundle = load_encoder(folder).bundle_
+    assert bundle.preparation["cleaning"]["lowpass_hz"] == 40
+    assert json.loads(json.dumps(bundle.preparation)) == bundle.preparation == stored
+    changed = dataclasses.replace(bundle, preparation=stored | {"length_s": 0.25})
+    assert (changed.preparation_settings.length_s, changed.id == bundle.id) == (0.25, False)
 
 
 @each_bundle(SECOND)

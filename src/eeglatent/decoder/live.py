@@ -80,8 +80,8 @@ class LiveDecoder:
         self._n_rows, self._used_rows = spatial.shape[1], np.flatnonzero(spatial.any(axis=0))
         self._spatial = spatial[:, self._used_rows]
         self._kernel = np.ones(1)
-        if bundle.preparation_settings:
-            self._kernel = _filter_kernel(bundle.preparation_settings.cleaning, shape.sfreq, sfreq)
+        if preparation := bundle.preparation_settings:
+            self._kernel = _filter_kernel(preparation.cleaning, shape.sfreq, sfreq)
         self.reset()
 
     def reset(self) -> None:
@@ -231,10 +231,8 @@ def _spatial_matrix(
     )
     with silenced("mne"):
         info = mne.create_info(names, bundle.shape.sfreq, "eeg")
-        set_positions(
-            info,
-            bundle.preparation_settings.dataset.montage if bundle.preparation_settings else None,
-        )
+        preparation = bundle.preparation_settings
+        set_positions(info, preparation.dataset.montage if preparation else None)
         mapping = ChannelMapping.between(info, bundle.channels, sites, "The stream")
     if mapping.interpolated:
         warnings.warn(mapping.note, stacklevel=4)
@@ -242,10 +240,8 @@ def _spatial_matrix(
     matrix[:, [rows[names.index(name)] for name in mapping.sources]] = mapping.matrix
     if len(sites) <= len(bundle.channels) / 2:  # then cleaning averages all, located or not
         sites = dict.fromkeys(bundle.channels, ())
-    if bundle.preparation_settings:
-        restore_average_reference(
-            matrix, bundle.channels, sites, bundle.preparation_settings.cleaning
-        )
+    if preparation:
+        restore_average_reference(matrix, bundle.channels, sites, preparation.cleaning)
     return matrix
 
 

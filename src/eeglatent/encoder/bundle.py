@@ -1,6 +1,7 @@
 """A trained encoder, and its folder: safetensors weights beside a JSON record."""
 
 import dataclasses
+import functools
 import hashlib
 import itertools
 import warnings
@@ -48,8 +49,8 @@ class Bundle:
     channels: list[str] | None = None
     classes: list[str] = field(default_factory=list)
     history: list[dict[str, float]] = field(default_factory=list)
-    #: How recordings were read, cleaned and cut. None for an encoder fitted on arrays.
-    preparation: Preparation | None = None
+    #: How recordings were read, cleaned and cut, as stored. None for an encoder fitted on arrays.
+    preparation: dict[str, Any] | None = None
     provenance: dict[str, Any] = field(default_factory=dict)
     #: The package that had the model when it was trained. None for one of ours.
     package: Package | None = None
@@ -58,15 +59,17 @@ class Bundle:
     def id(self) -> str:
         """A hash, equal for two bundles that give the same embeddings of the same data."""
         weights = hashlib.sha256(self._weights()).hexdigest()
-        origin = [self._preparation_record(), self.provenance.get("data_hash")]
+        origin = [self.preparation, self.provenance.get("data_hash")]
         if self.package:  # other code may make other embeddings of the same weights
             origin.append(self.package.code)
         return digest(weights, self.model, self.settings.identity(), self.scaler.plain(), *origin)
 
-    @property
+    @functools.cached_property
     def preparation_settings(self) -> Preparation | None:
         """`preparation` as typed settings, with defaults for the keys that it lacks."""
-        return self.preparation
+        if not self.preparation:
+            return None
+        return Preparation.parse(self.preparation, RECORD, "preparation")
 
     @property
     def device(self) -> torch.device:
@@ -131,7 +134,7 @@ class Bundle:
             "settings": self.settings.plain(),
             "shape": dataclasses.asdict(self.shape),
             "scaler": self.scaler.plain(),
-            "preparation": self._preparation_record(),
+            "preparation": self.preparation,
             **{name: getattr(self, name) for name in _STORED_AS_THEY_ARE},
         }
         if self.package:
@@ -160,9 +163,8 @@ class Bundle:
             other_fields = {name: record[name] for name in _STORED_AS_THEY_ARE}
             scaler = Scaler.from_plain(record["scaler"])
             if preparation := record["preparation"]:
-                other_fields["preparation"] = Preparation.parse(
-                    preparation, folder / RECORD, "preparation"
-                )
+                Preparation.parse(preparation, folder / RECORD, "preparation")  # or refuse it now
+                other_fields["preparation"] = preparation
         except (OSError, safetensors.SafetensorError, RuntimeError, KeyError, TypeError) as error:
             raise InputError(
                 f"{folder}: the encoder is incomplete or damaged ({str(error).strip():.150}). "
@@ -171,9 +173,6 @@ class Bundle:
         return cls(
             record["model"], settings, shape, network, scaler, package=package, **other_fields
         )
-
-    def _preparation_record(self) -> dict[str, Any] | None:
-        return self.preparation.to_record() if self.preparation else None
 
     def _weights(self) -> bytes:
         """Serialise the network's state in the safetensors format."""

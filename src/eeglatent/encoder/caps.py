@@ -37,8 +37,6 @@ def interpolate_epochs(epochs: Any, bundle: Bundle) -> tuple[np.ndarray, str]:
     set_positions(cap.info, None)
     mapping = ChannelMapping.between(cap.info, bundle.channels, sites, "The epochs")
     signals = mapping.matrix @ cap.get_data(mapping.sources)
-    if bundle.preparation_settings:
-        restore_average_reference(
-            signals, bundle.channels, sites, bundle.preparation_settings.cleaning
-        )
+    if preparation := bundle.preparation_settings:
+        restore_average_reference(signals, bundle.channels, sites, preparation.cleaning)
     return signals, mapping.note

@@ -6,6 +6,7 @@ import subprocess
 from importlib import metadata
 from typing import Any
 
+from eeglatent import __version__
 from eeglatent.config.plugins import with_plugin_code
 from eeglatent.config.study import SWEEP_BEST, Study
 from eeglatent.encoder.adaptation import resolve_adaptation
@@ -23,7 +24,7 @@ from eeglatent.tracking.model_runs import log_model_settings, run_name
 from eeglatent.tracking.runs import Tracker
 from eeglatent.training.devices import is_helper_process
 
-PACKAGES = ("eeg-latent", "torch", "lightning", "mne", "pyprep", "numpy")
+PACKAGES = ("torch", "lightning", "mne", "pyprep", "numpy")
 
 
 def run(study: Study, name: str) -> None:
@@ -49,7 +50,8 @@ def run(study: Study, name: str) -> None:
         "dataset": store.preparation.dataset.name,
         "data_hash": store.data_hash,
         "git_commit": _git_commit(study),
-        "versions": {package: metadata.version(package) for package in PACKAGES},
+        "versions": {"eeg-latent": __version__}
+        | {package: metadata.version(package) for package in PACKAGES},
     }
     preparation = store.preparation.without_skipped()
     tracker = Tracker.connect(Location.for_study(study.home))
@@ -63,7 +65,9 @@ def run(study: Study, name: str) -> None:
             checkpoint,
             title=name,
         )
-        bundle = dataclasses.replace(bundle, preparation=preparation, provenance=provenance)
+        bundle = dataclasses.replace(
+            bundle, preparation=preparation.to_record(), provenance=provenance
+        )
         (study.models / name / "none.txt").unlink(missing_ok=True)
         bundle.save(study.models / name)
     checkpoint.unlink(missing_ok=True)
