@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from eeglatent.commands.console import describe_value
 from eeglatent.commands.describing import with_keys
@@ -78,6 +78,7 @@ class Reading:
     inference: DatasetInference
     facts: dict[str, Fact]
     answers: Settings
+    preview: Preview | None  # without the recipe's settings
 
     @property
     def assumed(self) -> list[str]:
@@ -117,7 +118,7 @@ def read_folder(description: Values, origin: str, interview: Interview) -> Readi
         answered.add(name)
         if settings is not None:
             confirmed.add(name)
-            reading = Reading(reading.inference, _confirm(reading.facts, {name}), reading.answers)
+            reading = replace(reading, facts=_confirm(reading.facts, {name}))
     return reading
 
 
@@ -144,7 +145,8 @@ def _with_facts(inference: DatasetInference, answers: Settings, confirmed: set[s
         if confirmed:
             raise
         preview = None  # the recipe or an answer may yet mend it; if not, `init` says so
-    return Reading(inference, _confirm(checked_facts(inference, preview), confirmed), answers)
+    facts = _confirm(checked_facts(inference, preview), confirmed)
+    return Reading(inference, facts, answers, preview)
 
 
 def checked_facts(inference: DatasetInference, preview: Preview | None) -> dict[str, Fact]:

@@ -27,14 +27,22 @@ class Preview:
     dropped: dict[str, int]  # epochs, by reason
     share: float  # of the signal, which is in some epoch
     without_epochs: list[RecordingSummary]
+    epoch_plan: EpochPlan
 
     @classmethod
-    def from_recordings(cls, recordings: list[RecordingSummary], params: Params) -> "Preview":
-        """Plan the epochs of surveyed recordings, as `prepare` will plan those of cleaned ones."""
+    def from_recordings(
+        cls, recordings: list[RecordingSummary], params: Params, earlier: "Preview | None" = None
+    ) -> "Preview":
+        """Plan the epochs of surveyed recordings, as `prepare` will plan those of cleaned ones.
+
+        An `earlier` preview of the same recordings lends its plan, where that still holds.
+        """
         channels_by_name = {each.source.name: each.channels for each in recordings}
         channels = study_channels(channels_by_name, params.cleaning, params.dataset.montage)
         sfreq = params.cleaning.sfreq or common_rate(recordings)
-        epoch_plan = EpochPlan.from_recordings(recordings, params, sfreq)
+        epoch_plan = EpochPlan.from_recordings(
+            recordings, params, sfreq, earlier.epoch_plan if earlier else None
+        )
         pairs = list(zip(recordings, epoch_plan.plans, strict=True))
         n_having = Counter(name for recording in recordings for name in recording.channels)
         used_s = sum(_n_covered(plan.table) / recording.sfreq for recording, plan in pairs)
@@ -48,6 +56,7 @@ class Preview:
             dropped=epoch_plan.dropped,
             share=used_s / sum(recording.duration_s for recording in recordings),
             without_epochs=[recording for recording, plan in pairs if plan.table.empty],
+            epoch_plan=epoch_plan,
         )
 
     def refuse_if_mostly_unused(self, params: Params) -> None:
@@ -100,8 +109,8 @@ class Preview:
 
 def _n_covered(epochs: pd.DataFrame) -> int:
     """Count the samples of a recording that are in at least one epoch."""
-    ordered = epochs.sort_values("first_sample")
-    starts = ordered.first_sample.to_numpy(dtype=int)
-    covered_until = np.maximum.accumulate(starts + ordered.n_samples.to_numpy(dtype=int))
+    order = np.argsort(epochs.first_sample.to_numpy(dtype=int))
+    starts = epochs.first_sample.to_numpy(dtype=int)[order]
+    covered_until = np.maximum.accumulate(starts + epochs.n_samples.to_numpy(dtype=int)[order])
     covered_before = np.r_[0, covered_until][:-1]
     return int(np.sum(covered_until - np.maximum(starts, covered_before)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from eeglatent.config.data import Epoching
+from eeglatent.config.data import Epoching, Events
 from eeglatent.config.params import Params
 from eeglatent.epochs.cutting import (
     RecordingPlan,
@@ -35,24 +35,34 @@ class EpochPlan:
     fixed_windows: bool
     labels: list[str]
     target: str | None
+    settings: tuple[Events, Epoching]  # which alone decide `plans`
 
     @classmethod
     def from_recordings(
-        cls, recordings: Sequence[Timeline], params: Params, sfreq: float
+        cls,
+        recordings: Sequence[Timeline],
+        params: Params,
+        sfreq: float,
+        earlier: "EpochPlan | None" = None,
     ) -> "EpochPlan":
-        """Plan the epochs of these recordings, which will be stored at `sfreq` Hz."""
-        length_s = common_length_s(recordings, params.events, params.epochs)
+        """Plan the epochs of these recordings, which will be stored at `sfreq` Hz.
+
+        An `earlier` plan of the same recordings saves the work, if it had the same settings.
+        """
+        settings = (params.events, params.epochs)
+        same = earlier if earlier and earlier.settings == settings else None
+        length_s = same.length_s if same else common_length_s(recordings, *settings)
         n_times = _stored_length(length_s, params.epochs, sfreq)
         fixed_windows = _lacks_trials(recordings, params)
-        plans = [
-            plan_epochs(recording, params.events, params.epochs, length_s, fixed_windows)
-            for recording in recordings
-        ]
+        if same:
+            plans = same.plans
+        else:
+            plans = [plan_epochs(each, *settings, length_s, fixed_windows) for each in recordings]
         table = pd.concat([plan.table for plan in plans], ignore_index=True)
         labels = _usable_labels(table, recordings, params, fixed_windows)
         target = _choose_target(params.events.target, labels) if len(table) else None
         table = table.drop(columns="first_sample")
-        return cls(plans, table, length_s, n_times, fixed_windows, labels, target)
+        return cls(plans, table, length_s, n_times, fixed_windows, labels, target, settings)
 
     @property
     def dropped(self) -> dict[str, int]:

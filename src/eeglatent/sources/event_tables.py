@@ -21,11 +21,14 @@ def event_table(
     columns: dict[str, list[str]] | None = None,
 ) -> pd.DataFrame:
     """Make a table of `onset_s`, `duration_s`, `event` and further `columns`, sorted by onset."""
-    table = pd.DataFrame({"onset_s": np.array(list(onsets), dtype=float)})
-    table["duration_s"] = np.asarray(durations, dtype=float)
+    onsets_s = np.array(list(onsets), dtype=float)
+    durations_s = np.broadcast_to(np.asarray(durations, dtype=float), onsets_s.shape)
+    order = np.argsort(onsets_s, kind="stable")
+    table = {"onset_s": onsets_s[order], "duration_s": durations_s[order]}
     for key, values in {"event": names, **(columns or {})}.items():
-        table[key] = pd.Series([str(value) for value in values], dtype=str)
-    return table.sort_values("onset_s", kind="stable", ignore_index=True)
+        texts = np.array([str(value) for value in values], dtype=object)
+        table[key] = pd.Series(texts[order], dtype=str)
+    return pd.DataFrame(table)
 
 
 def read_events_table(

@@ -1,8 +1,10 @@
 """Finding a recording's events: in a sidecar, its annotations or its channels of codes."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import numpy as np
@@ -26,7 +28,9 @@ JOINS = ("edge", "bad boundary", "boundary", "new segment")
 #: MNE's name for a pause that is filled with zeros. Both of its ends are breaks.
 SKIP = "bad_acq_skip"
 COMMENT = "comment/"
-BOOKKEEPING = ("bad", COMMENT, "syncstatus/", *JOINS)
+#: How the markers begin that tell of a break, a bad span or a comment. `bad` must be a word of its
+#: own, since `badger` may well be a stimulus.
+BOOKKEEPING = re.compile(rf"(?i)(?:bad|{'|'.join(JOINS)})(?![a-z])|{COMMENT}|syncstatus/")
 BIOSEMI_TRIGGER_BITS = 0xFFFF
 #: With fewer events than this, the other places are read too, in case the real ones are there.
 FEW_EVENTS = 8
@@ -40,31 +44,42 @@ ORIGINS_TRIED = {
 }
 
 
+class Span(NamedTuple):
+    """A marker that is no event: it says only where the signal is bad or discontinuous."""
+
+    onset_s: float
+    duration_s: float
+    name: str
+
+
 @dataclass
 class Markers:
-    """All that is marked in a recording, as tables of `onset_s`, `duration_s` and `event`."""
+    """All that is marked in a recording. Events are tables as `event_table` makes them."""
 
     events: pd.DataFrame
-    bookkeeping: pd.DataFrame  # says only where the signal is bad or discontinuous
+    bookkeeping: list[Span]
     others: dict[str, pd.DataFrame] = field(default_factory=dict)  # by dataset.events_from
     missing: list[str] = field(default_factory=list)  # names in dataset.marker that the file lacks
 
     @property
     def bad_spans(self) -> list[tuple[float, float]]:
         """Start and end, in seconds, of each span that the file marks as bad."""
-        names = self.bookkeeping.event.str.lower()
-        is_bad = names.str.startswith("bad") & ~names.str.startswith(JOINS)
-        bad = self.bookkeeping[is_bad.astype(bool)]
-        return list(zip(bad.onset_s, bad.onset_s + bad.duration_s, strict=True))
+        return [
+            (onset_s, onset_s + duration_s)
+            for onset_s, duration_s, name in self.bookkeeping
+            if name.lower().startswith("bad") and not name.lower().startswith(JOINS)
+        ]
 
     def joins(self, raw: mne.io.BaseRaw) -> list[int]:
         """Return the samples of `raw` at which a new stretch starts."""
-        names = self.bookkeeping.event.str.lower()
-        skips = self.bookkeeping[names == SKIP]
-        onsets_s = self.bookkeeping.onset_s[names.str.startswith(JOINS).astype(bool)]
-        onsets_s = np.r_[onsets_s, skips.onset_s, skips.onset_s + skips.duration_s]
+        times_s = []
+        for onset_s, duration_s, name in self.bookkeeping:
+            if name.lower() == SKIP:
+                times_s += [onset_s, onset_s + duration_s]
+            elif name.lower().startswith(JOINS):
+                times_s.append(onset_s)
         # EEGLAB puts a boundary half a sample before the first sample after it.
-        samples = np.floor(onsets_s * raw.info["sfreq"] + 0.6).astype(int)
+        samples = np.floor(np.array(times_s) * raw.info["sfreq"] + 0.6).astype(int)
         return sorted({int(sample) for sample in samples if 0 < sample < raw.n_times})
 
 
@@ -106,25 +121,23 @@ def find_markers(contents: FileContents, source: Source, dataset: Dataset) -> Ma
     annotated = _from_annotations(contents, dataset)
     readers: dict[str, Callable[[], pd.DataFrame]] = {
         "sidecar": lambda: _from_sidecar(contents, source, dataset),
-        "annotations": lambda: pd.concat([annotated, _from_columns(contents, dataset)]),
-        "comments": lambda: pd.concat(
-            [_comments_as_events(annotated), _from_columns(contents, dataset)]
-        ),
+        "annotations": lambda: _with_columns(annotated, contents, dataset),
+        "comments": lambda: _with_columns(_comments_as_events(annotated), contents, dataset),
         "stim": lambda: _from_channels(contents, source, dataset, triggers.onsets),
         "states": lambda: _from_channels(contents, source, dataset, triggers.states),
     }
     tried = ORIGINS_TRIED.get(dataset.events_from, (dataset.events_from,))
     if dataset.events_from == "auto" and _named_marker_channels(contents, dataset):
         tried = ("stim",)
-    markers = Markers(event_table(), annotated[_is_bookkeeping(annotated)])
+    markers = Markers(event_table(), _bookkeeping(annotated))
     is_annotated = False
     for origin in tried:
         if markers.events.empty:
             read = readers[origin]()
             markers.events = _only_events(read)
             is_annotated = origin == "annotations" and not contents.codes and not read.empty
-            markers.bookkeeping = pd.concat([markers.bookkeeping, read[_is_bookkeeping(read)]])
-    markers.bookkeeping = markers.bookkeeping[["onset_s", "duration_s", "event"]].drop_duplicates()
+            markers.bookkeeping += _bookkeeping(read)
+    markers.bookkeeping = list(dict.fromkeys(markers.bookkeeping))
     if dataset.events_from == "auto" and not source.companion("events.tsv", "events.csv"):
         unread = ["comments", "stim"] if len(markers.events) < FEW_EVENTS else []
         if contents.codes or _named_marker_channels(contents, dataset):
@@ -165,7 +178,7 @@ def _unused_keys(events: pd.DataFrame, source: Source, dataset: Dataset) -> list
     """Return the events' columns that hold a few values, and say more than their names do."""
     kind: Kind = "column" if source.companion("events.tsv", "events.csv") else "event key"
     unused = []
-    for column in events.columns[events.columns.str.startswith(COLUMN)]:
+    for column in [column for column in events if column.startswith(COLUMN)]:
         name, known = column.removeprefix(COLUMN), events[events[column] != ""]
         has_few_values = 2 <= known[column].nunique() <= min(MAX_LEVELS, len(known) / 2)
         says_more = known.groupby("event")[column].nunique().max() > 1
@@ -207,19 +220,17 @@ def _channel_codes(raw: mne.io.BaseRaw, names: list[str], source: Source) -> dic
 
 def _only_events(markers: pd.DataFrame) -> pd.DataFrame:
     """Return the markers that are not bookkeeping, in order of time."""
-    events = markers[~_is_bookkeeping(markers)]
-    events = events.fillna({column: "" for column in events if column.startswith(COLUMN)})
-    return events.sort_values("onset_s", kind="stable", ignore_index=True)
+    rows = np.flatnonzero([not BOOKKEEPING.match(name) for name in markers.event.tolist()])
+    in_order = rows[np.argsort(markers.onset_s.to_numpy()[rows], kind="stable")]
+    events = markers.take(in_order).reset_index(drop=True)
+    blanks = {column: "" for column in events if column.startswith(COLUMN)}
+    return events.fillna(blanks) if blanks else events
 
 
-def _is_bookkeeping(markers: pd.DataFrame) -> pd.Series:
-    """Return which markers tell of a break, a bad span or a comment, and so are no events.
-
-    `bad` must be a word of its own, since `badger` may well be a stimulus.
-    """
-    words = "|".join(start for start in BOOKKEEPING if not start.endswith("/"))
-    folders = "|".join(start for start in BOOKKEEPING if start.endswith("/"))
-    return markers.event.str.contains(rf"(?i)^(?:(?:{words})(?![a-z])|{folders})").astype(bool)
+def _bookkeeping(markers: pd.DataFrame) -> list[Span]:
+    """Return the markers that tell of a break, a bad span or a comment, and so are no events."""
+    columns = (markers[name].tolist() for name in ("onset_s", "duration_s", "event"))
+    return [span for span in map(Span, *columns) if BOOKKEEPING.match(span.name)]
 
 
 def _comments_as_events(markers: pd.DataFrame) -> pd.DataFrame:
@@ -260,10 +271,12 @@ def _in_stored_time(events: pd.DataFrame, contents: FileContents) -> pd.DataFram
     return events.dropna(subset="onset_s")
 
 
-def _from_columns(contents: FileContents, dataset: Dataset) -> pd.DataFrame:
-    """Return the events in the marker columns of a table or the marker arrays of an archive."""
+def _with_columns(markers: pd.DataFrame, contents: FileContents, dataset: Dataset) -> pd.DataFrame:
+    """Add the events in the marker columns of a table or the marker arrays of an archive."""
+    if not contents.codes:
+        return markers
     events = _events_from_codes(contents.codes, contents.raw.info["sfreq"], contents, dataset)
-    return events.round({"onset_s": 6})  # as MNE rounds the annotations beside them
+    return pd.concat([markers, events.round({"onset_s": 6})])  # as MNE rounds its annotations
 
 
 def _named_marker_channels(

@@ -88,6 +88,12 @@ class Recording:
         return float(self.raw.info["sfreq"])
 
     @property
+    def device(self) -> str | None:
+        """The amplifier's type and model, without its serial number; None if the file has none."""
+        device = self.raw.info.get("device_info") or {}
+        return " ".join(str(device[key]) for key in ("type", "model") if device.get(key)) or None
+
+    @property
     def stretches(self) -> list[tuple[int, int]]:
         return stretches_of(self)
 

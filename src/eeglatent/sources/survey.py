@@ -114,6 +114,13 @@ class Survey:
         return notes
 
     @property
+    def n_bytes(self) -> int:
+        """The size of the usable recordings' files."""
+        sources = (summary.source for summary in self.recordings)
+        files = {source.root / name for source in sources for name in source.files}
+        return sum(file.stat().st_size for file in files)
+
+    @property
     def started(self) -> dict[str, int | None]:
         """Each recording's rank by the clock. Dates are personal, so they go no further."""
         dates = sorted({summary.meas_date for summary in self.recordings if summary.meas_date})
@@ -222,7 +229,6 @@ def _summarise(recording: Recording, dataset: Dataset) -> RecordingSummary:
     given_hz = recording.source.sfreq
     if given_hz and not math.isclose(given_hz, recording.sfreq, rel_tol=0.01):
         notes.append(f"The file's own rate, {recording.sfreq:g} Hz, overrides the table's.")
-    device = raw.info.get("device_info") or {}
     return RecordingSummary(
         source=recording.source,
         sfreq=recording.sfreq,
@@ -239,7 +245,7 @@ def _summarise(recording: Recording, dataset: Dataset) -> RecordingSummary:
         other_events=recording.other_events,
         first_samples=excerpts[0, 0].astype(np.float32) if amplitude else np.zeros(0),
         meas_date=raw.info["meas_date"],
-        device=" ".join(str(device[key]) for key in ("type", "model") if device.get(key)) or None,
+        device=recording.device,
         band_powers=likeness.band_powers(excerpts, recording.sfreq),
         facts=recording.facts | {"unit": units.unit_fact(recording, amplitude, dataset.unit)},
         unused=recording.unused,

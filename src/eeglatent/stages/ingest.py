@@ -46,10 +46,8 @@ def _ingest(study: Study, path: Path, listing: str, always_copy: bool) -> None:
         warn(note)
     for problem in group_by_cause(surveyed.problems):
         warn(f"Skipped {problem}")
-    sources = [summary.source for summary in surveyed.recordings]
-    files = {source.root / name for source in sources for name in source.files}
-    gigabytes = sum(file.stat().st_size for file in files) / 1e9
+    gigabytes = surveyed.n_bytes / 1e9
     copy = always_copy or gigabytes <= dataset.copy_limit_gb
     write_raw(study.raw, surveyed, copy, listing)
     kept = "copied into data/raw" if copy else "left in place, with their hashes in data/raw"
-    say(f"{len(sources)} recording(s), {gigabytes:.2f} GB, {kept}.")
+    say(f"{len(surveyed.recordings)} recording(s), {gigabytes:.2f} GB, {kept}.")

@@ -24,6 +24,8 @@ _PREFIX = re.compile(r"^(?:eeg[\s_.:-]*|(?:raw|pol|(?:ch(?:an(?:nel)?)?[ _]?)?\d
 _SUFFIX = re.compile(r"(?:[\s_:.-]+(?:ref\d?|le|av[eg]?|c?ar|eeg|raw|g2|gnd|cms)|[.\s']+)$")
 _UNIT = re.compile(r"[\s_]*(?:[(\[]\s*([^()\[\]]{1,12}?)\s*[)\]]|(?<=[\s_])([uµμm]V))$")
 _LETTER_AND_NUMBER = re.compile(r"([a-z])\d+", re.IGNORECASE)
+#: Every recording of a study brings the same names, which are parsed once.
+MAX_CACHED_NAMES = 4096
 
 
 @functools.cache
@@ -58,6 +60,7 @@ def _unwrapped(name: str) -> str:
     return (match[match.lastindex or 0] if match else name).strip()
 
 
+@functools.lru_cache(MAX_CACHED_NAMES)
 def _without_affixes(name: str) -> str:
     """Return a name in lower case, without the prefix, reference and unit that vendors add."""
     name = _unwrapped(name)
@@ -72,6 +75,7 @@ def electrode(name: str) -> str | None:
     return _spellings().get(_without_affixes(name))
 
 
+@functools.lru_cache(MAX_CACHED_NAMES)
 def derivation(name: str) -> tuple[str, str] | None:
     """Return the two electrodes of a name such as `Fp1-F7` or `C3:M2`, or None.
 
@@ -140,6 +144,8 @@ def matching_names(wanted: Sequence[str], names: Sequence[str]) -> dict[str, str
 
     A channel's own spelling counts first, and then its 10-05 name.
     """
+    if not wanted:
+        return {}
     by_spelling = {
         spelling.lower(): name
         for spelt in (standard_spellings(names), map(str.strip, names))
