@@ -1,10 +1,15 @@
 """The commands that take a folder of recordings: `init`, `inspect` and `download`."""
 
+from collections.abc import Callable
+from inspect import Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
+
+if TYPE_CHECKING:
+    from eeglatent.commands.describing import Flags
 
 app = typer.Typer()
 
@@ -15,39 +20,68 @@ DatasetOption = Annotated[
         "moabb:<Class>, or your own FILE.yaml. Default: as recognised."
     ),
 ]
-LayoutOption = Annotated[
-    str | None,
-    Option(help="What the paths mean, as in '{group}_*/{subject}.mat'. Default: a guess."),
-]
-RateOption = Annotated[float | None, Option(help="The sampling rate in Hz, where files lack it.")]
-ChannelsOption = Annotated[
-    list[str] | None,
-    Option(metavar="A,B,...", help="The channels to read; or, if they have none, their names."),
-]
-KeepOption = Annotated[
-    list[str] | None,
-    Option(metavar="A,B,...", help="Channels to put back, which were taken for no EEG."),
-]
-TargetOption = Annotated[
-    str | None, Option(help="The label that ranks models, or a column of participants or events.")
-]
-AxesOption = Annotated[
-    str | None,
-    Option(metavar="A,B,...", help="The order of an array's axes, as in samples,channels,epochs."),
-]
-HoldOutOption = Annotated[
-    str | None, Option(help="A label, such as site, whose classes the scores hold out in turn.")
-]
-QuestionOption = Annotated[
-    str | None, Option(help="within or across: is the target decodable within or across subjects?")
-]
-SetOption = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Any key of params.yaml, as in epochs.length_s=2."),
-]
+
+
+def _reading_flags(
+    layout: Annotated[
+        str | None,
+        Option(help="What the paths mean, as in '{group}_*/{subject}.mat'. Default: a guess."),
+    ] = None,
+    sfreq: Annotated[
+        float | None, Option(help="The sampling rate in Hz, where files lack it.")
+    ] = None,
+    channels: Annotated[
+        list[str] | None,
+        Option(metavar="A,B,...", help="The channels to read; or, if they have none, their names."),
+    ] = None,
+    keep_channels: Annotated[
+        list[str] | None,
+        Option(metavar="A,B,...", help="Channels to put back, which were taken for no EEG."),
+    ] = None,
+    target: Annotated[
+        str | None,
+        Option(help="The label that ranks models, or a column of participants or events."),
+    ] = None,
+    settings: Annotated[
+        list[str] | None,
+        Option(
+            "--set", metavar="KEY=VALUE", help="Any key of params.yaml, as in epochs.length_s=2."
+        ),
+    ] = None,
+    axes: Annotated[
+        str | None,
+        Option(
+            metavar="A,B,...", help="The order of an array's axes, as in samples,channels,epochs."
+        ),
+    ] = None,
+    hold_out: Annotated[
+        str | None, Option(help="A label, such as site, whose classes the scores hold out in turn.")
+    ] = None,
+    question: Annotated[
+        str | None,
+        Option(help="within or across: is the target decodable within or across subjects?"),
+    ] = None,
+) -> None:
+    """Declare the options that `init` and `inspect` share. Each is a field of `Flags`."""
+
+
+def _with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the shared options in place of a command's `**reading`."""
+    *own, _ = signature(command).parameters.values()
+    shared = signature(_reading_flags).parameters.values()
+    command.__signature__ = Signature([*own, *shared])  # type: ignore[attr-defined]
+    return command
+
+
+def _flags(**options: Any) -> "Flags":
+    """Return the options that were given."""
+    from eeglatent.commands.describing import Flags
+
+    return Flags(**{name: value for name, value in options.items() if value is not None})
 
 
 @app.command()
+@_with_reading_flags
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="The new study's folder.")],
     dataset: DatasetOption = None,
@@ -62,15 +96,6 @@ def init(
     skip_bad_files: Annotated[
         bool, Option("--skip-bad-files", help="Go on without recordings that cannot be read.")
     ] = False,
-    layout: LayoutOption = None,
-    sfreq: RateOption = None,
-    channels: ChannelsOption = None,
-    keep_channels: KeepOption = None,
-    target: TargetOption = None,
-    settings: SetOption = None,
-    axes: AxesOption = None,
-    hold_out: HoldOutOption = None,
-    question: QuestionOption = None,
     table: Annotated[
         Path | None,
         Option(
@@ -80,59 +105,31 @@ def init(
     yes: Annotated[
         bool, Option("--yes", "-y", help="Ask nothing, and go on with what was assumed.")
     ] = False,
+    **reading: Any,
 ) -> None:
     """Make a study for `dvc repro`; simulated, without --data."""
-    from eeglatent.commands import describing, initialising
+    from eeglatent.commands import initialising
 
-    flags = describing.Flags(
-        layout=layout,
-        sfreq=sfreq,
-        channels=channels or (),
-        keep_channels=keep_channels or (),
-        target=target,
-        settings=settings or (),
-        axes=axes,
-        table=table,
-        hold_out=hold_out,
-        question=question,
-    )
+    flags = _flags(table=table, **reading)
     initialising.init(folder, dataset, data, recipe, skip_bad_files, flags, ask=not yes)
 
 
 @app.command()
+@_with_reading_flags
 def inspect(
     path: Annotated[Path, Argument(help="A folder or a file.")],
     dataset: DatasetOption = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-    layout: LayoutOption = None,
-    sfreq: RateOption = None,
-    channels: ChannelsOption = None,
-    keep_channels: KeepOption = None,
-    target: TargetOption = None,
-    settings: SetOption = None,
-    axes: AxesOption = None,
-    hold_out: HoldOutOption = None,
-    question: QuestionOption = None,
     table: Annotated[
         Path | None,
         Option(metavar="FILE.csv", help="Write a row a file, to correct and give to init --table."),
     ] = None,
+    **reading: Any,
 ) -> None:
     """Show what a folder holds, the study that it would give, and its problems."""
-    from eeglatent.commands import describing, inspecting
+    from eeglatent.commands import inspecting
 
-    flags = describing.Flags(
-        layout=layout,
-        sfreq=sfreq,
-        channels=channels or (),
-        keep_channels=keep_channels or (),
-        target=target,
-        settings=settings or (),
-        axes=axes,
-        hold_out=hold_out,
-        question=question,
-    )
-    inspecting.inspect(path, dataset, as_json, flags, table)
+    inspecting.inspect(path, dataset, as_json, _flags(**reading), table)
 
 
 @app.command(context_settings={"allow_extra_args": True})
