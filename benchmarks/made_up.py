@@ -14,7 +14,7 @@ from scipy import io, signal
 from eeglatent.config.data import Scaling, Split
 from eeglatent.config.learning import Evaluation
 from eeglatent.config.preparation import Preparation
-from eeglatent.epochs.alignment import centre_by_group
+from eeglatent.epochs.alignment import fitting_rows
 from eeglatent.epochs.scaling import Scaler
 from eeglatent.epochs.split_plan import plan_split
 from eeglatent.epochs.store import EpochStore
@@ -139,7 +139,10 @@ class MadeUp:
         """Centre features by the unit that `adapt_by: auto` chooses, and standardise them."""
         design, train = self.store.design, self.store.rows("train")
         z = values.reshape(len(self.store.table), -1)
-        return standardise(centre_by_group(z, design.groups(design.adapts_by), train), train)
+        groups = design.groups(design.adapts_by)
+        fitting = fitting_rows(groups, np.arange(len(z)), train)
+        means = {group: z[rows].mean(axis=0) for group, rows in fitting.items()}
+        return standardise(z - np.array([means[group] for group in groups]), train)
 
 
 class Experiment:

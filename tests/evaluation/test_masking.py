@@ -8,7 +8,7 @@ from studies import as_recording, store_of
 from eeglatent.config.learning import Evaluation
 from eeglatent.evaluation import baselines
 from eeglatent.evaluation.diagnostics.masking import MIN_TO_ADAPT, sample_rows
-from eeglatent.evaluation.embedding import embed_store
+from eeglatent.evaluation.embedding import embed_store, embed_store_variants
 from eeglatent.evaluation.protocols import development_rows
 from eeglatent.evaluation.selection import probe_target
 
@@ -54,6 +54,9 @@ def test_a_model_that_adapts_embeds_the_sample_as_it_does_in_the_whole_study(tri
     rows = sample_rows(trials, bundle.settings.adapts_by, SETTINGS, max_rows=200)
     expected = embed_store(bundle, trials)[rows]
     np.testing.assert_allclose(embed_store(bundle, trials, rows), expected, atol=1e-4)
+    masks = [lambda x: x * np.float32([[0], [1]]), None, lambda x: x[:, ::-1].copy()]
+    for mask, z in zip(masks, embed_store_variants(bundle, trials, rows, masks), strict=True):
+        np.testing.assert_array_equal(z, embed_store(bundle, trials, rows, mask))
 
 
 @pytest.mark.parametrize("level", ["subject", "recording"])

@@ -2,15 +2,16 @@
 
 import copy
 import dataclasses
+import functools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pandas as pd
 import torch
 
 from eeglatent.encoder.bundle import Bundle
-from eeglatent.epochs.alignment import MAX_VALUES, Alignment
+from eeglatent.epochs.alignment import MAX_CALIBRATION_EPOCHS, MAX_VALUES, Alignment
 from eeglatent.epochs.batches import Examples
 from eeglatent.epochs.design import STUDY
 from eeglatent.epochs.levels import UNIT_COLUMNS
@@ -20,7 +21,9 @@ from eeglatent.models.base import AdaptiveNetwork, Architecture
 
 #: A group with fewer epochs is embedded with the stored statistics.
 MIN_EPOCHS = 8
-MAX_CALIBRATION_EPOCHS = 2000
+
+#: Returns a changed copy of a batch of scaled epochs.
+Alter = Callable[[np.ndarray], np.ndarray]
 
 
 def resolve_adaptation(settings: Architecture, store: EpochStore) -> Architecture:
@@ -70,7 +73,7 @@ def embed_groups(
     groups: np.ndarray,
     rows: np.ndarray | None = None,
     preferred: np.ndarray | None = None,
-    alter: Callable[[np.ndarray], np.ndarray] | None = None,
+    alter: Alter | None = None,
 ) -> np.ndarray:
     """Embed epochs, adapting the network to each group in turn.
 
@@ -96,14 +99,26 @@ def embed_groups(
     -------
     embeddings : ndarray, shape (n_rows, n_dimensions)
     """
+    return next(embed_variants(bundle, signals, groups, rows, preferred, [alter]))
+
+
+def embed_variants(
+    bundle: Bundle,
+    signals: np.ndarray,
+    groups: np.ndarray,
+    rows: np.ndarray | None,
+    preferred: np.ndarray | None,
+    alters: Sequence[Alter | None],
+) -> Iterator[np.ndarray]:
+    """Yield `embed_groups` under each of `alters`, but align and adapt to a group only once."""
     rows = np.arange(len(signals)) if rows is None else rows
     if not isinstance(bundle.network, AdaptiveNetwork) or bundle.settings.adapts_by == STUDY:
-        return bundle.embed(signals, rows, alter)
+        return (bundle.embed(signals, rows, alter) for alter in alters)
     is_adapted = np.bincount(groups[rows])[groups[rows]] >= MIN_EPOCHS
-    positions, embeddings = [], []
+    positions, embeddings = [], []  # by group, and the embeddings then by variant
     if not is_adapted.all():
         positions.append(np.flatnonzero(~is_adapted))
-        embeddings.append(bundle.embed(signals, rows[~is_adapted], alter))
+        embeddings.append([bundle.embed(signals, rows[~is_adapted], alter) for alter in alters])
     network = copy.deepcopy(bundle.network)  # adapting changes it
     adapted = dataclasses.replace(bundle, network=network)
     is_preferred = np.isin(rows, rows if preferred is None else preferred)
@@ -113,12 +128,16 @@ def embed_groups(
         if not is_reference.any():
             is_reference = np.ones(len(members), dtype=bool)
         alignment = _adapt(network, signals, rows[members[is_reference]])
-        batches = _aligned(signals, rows[members], alignment)
-        projected = adapted.run(network.project, map(alter, batches) if alter else batches)
-        centred = projected - projected[is_reference].mean(axis=0)
+        by_batch = [
+            [adapted.run(network.project, [alter(x) if alter else x.copy()]) for alter in alters]
+            for x in _aligned(signals, rows[members], alignment)
+        ]
+        projections = map(np.concatenate, zip(*by_batch, strict=True))
+        centred = (z - z[is_reference].mean(axis=0) for z in projections)
         positions.append(members)
-        embeddings.append(adapted.run(network.finish, [centred]))
-    return np.concatenate(embeddings)[np.argsort(np.concatenate(positions))]
+        embeddings.append([adapted.run(network.finish, [z]) for z in centred])
+    order = np.argsort(np.concatenate(positions))
+    return (np.concatenate(variant)[order] for variant in zip(*embeddings, strict=True))
 
 
 def calibrated(bundle: Bundle, signals: np.ndarray, rows: np.ndarray | None = None) -> Bundle:
@@ -138,10 +157,9 @@ def _adapt(network: AdaptiveNetwork, signals: np.ndarray, rows: np.ndarray) -> A
     """Fit the alignment of these epochs, and let the network store its statistics of them."""
     alignment, device = Alignment.fit(signals, rows), network.centre.device
     sample = evenly_spaced(rows, max(1, MAX_VALUES // signals[0].size))
+    batches = functools.cache(lambda: list(_aligned(signals, sample, alignment)))  # for all layers
     with torch.no_grad():
-        network.adapt(
-            lambda: (torch.from_numpy(x).to(device) for x in _aligned(signals, sample, alignment))
-        )
+        network.adapt(lambda: (torch.tensor(x, device=device) for x in batches()))
     return alignment
 
 

@@ -2,18 +2,26 @@
 
 import itertools
 import weakref
-from dataclasses import dataclass
+import zipfile
+from contextlib import suppress
+from dataclasses import astuple, dataclass
+from pathlib import Path
 
 import numpy as np
 
 from eeglatent.config.data import Scaling
 from eeglatent.epochs.rows import evenly_spaced
 from eeglatent.epochs.scaling import Scaler
+from eeglatent.files import atomic
 
 #: Added to each eigenvalue, as a share of their mean, so that no null direction is blown up.
 SHRINKAGE = 0.01
 #: An alignment is fitted on at most this many values, from evenly spaced epochs.
 MAX_VALUES = 8_000_000
+#: An encoder's stored statistics come from at most this many training epochs.
+MAX_CALIBRATION_EPOCHS = 2000
+#: Of the file of alignments. It rises whenever the same epochs would give another alignment.
+FORMAT = 1
 #: The most that the cached whiteners of one store may hold.
 MAX_CACHED_VALUES = 50_000_000
 
@@ -112,12 +120,42 @@ def fitting_rows(
     }
 
 
-def centre_by_group(z: np.ndarray, groups: np.ndarray, preferred: np.ndarray) -> np.ndarray:
-    """Subtract from each embedding in `z` its group's mean over `fitting_rows`."""
-    centred, preferred_by_group = z.copy(), _rows_by_group(groups, preferred)
-    for group, members in _rows_by_group(groups, np.arange(len(z))).items():
-        centred[members] -= z[preferred_by_group.get(group, members)].mean(axis=0)
-    return centred
+def save_alignments(
+    path: Path, signals: np.ndarray, groups: np.ndarray, train: np.ndarray, data_hash: str
+) -> None:
+    """Fit and write the alignments that every model that adapts will ask of a store.
+
+    They are those of each group with training epochs, and that of the whole training set.
+    """
+    GroupAlignment.fit(signals, groups, train, train)
+    Alignment.fit(signals, evenly_spaced(train, MAX_CALIBRATION_EPOCHS))
+    cache = _cache_for(signals)
+    rows = [np.frombuffer(key, np.int64) for key in cache]
+    with atomic(path) as scratch:
+        np.savez(
+            scratch,
+            format=FORMAT,
+            data_hash=data_hash,
+            rows=np.concatenate(rows),
+            ends=np.cumsum([len(each) for each in rows]),
+            scalers=np.array([astuple(each.scaler) for each in cache.values()]),
+            whiteners=np.array([each.whitener for each in cache.values()]),
+        )
+
+
+def load_alignments(path: Path, signals: np.ndarray, data_hash: str) -> None:
+    """Let `Alignment.fit` find the alignments that were saved for these signals.
+
+    A file that is missing, damaged, or of other epochs is ignored, and they are fitted again.
+    """
+    unreadable = suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
+    with unreadable, path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
+        if saved["format"] == FORMAT and saved["data_hash"] == data_hash:
+            rows = np.split(saved["rows"], saved["ends"][:-1])
+            fitted = zip(rows, saved["scalers"], saved["whiteners"], strict=True)
+            _cache_for(signals).update(
+                {key.tobytes(): Alignment(Scaler(*scaler), white) for key, scaler, white in fitted}
+            )
 
 
 def _rows_by_group(groups: np.ndarray, rows: np.ndarray) -> dict[int, np.ndarray]:

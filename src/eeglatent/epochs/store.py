@@ -11,6 +11,7 @@ import pandas as pd
 
 from eeglatent.config.data import Scaling
 from eeglatent.config.preparation import Preparation
+from eeglatent.epochs.alignment import load_alignments
 from eeglatent.epochs.design import Design
 from eeglatent.epochs.scaling import Scaler
 from eeglatent.epochs.splitting import TRAIN
@@ -20,6 +21,8 @@ from eeglatent.records import digest, read_record, write_record
 
 FORMAT = 1
 SIGNALS, TABLE, RECORD = "signals.npy", "epochs.parquet", "store.json"
+#: Saves each stage from fitting them. A store is whole without it.
+ALIGNMENTS = "alignments.npz"
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class EpochStore:
             raise InputError(
                 f"{folder}: is damaged ({error}). Run `dvc checkout` or `dvc repro`."
             ) from error
+        load_alignments(folder / ALIGNMENTS, signals, record["data_hash"])
         scaler = Scaler.from_plain(record.pop("scaler"))
         preparation = Preparation.parse(record.pop("origin"), folder / RECORD, "origin")
         return cls(signals, table, scaler, preparation=preparation, **record)

@@ -1,11 +1,17 @@
 """Embedding a study's epochs."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from eeglatent.encoder.adaptation import adaptation_groups, calibrated, embed_groups
+from eeglatent.encoder.adaptation import (
+    Alter,
+    adaptation_groups,
+    calibrated,
+    embed_groups,
+    embed_variants,
+)
 from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.design import STUDY
 from eeglatent.epochs.splitting import TRAIN
@@ -16,7 +22,7 @@ def embed_store(
     bundle: Bundle,
     store: EpochStore,
     rows: np.ndarray | None = None,
-    alter: Callable[[np.ndarray], np.ndarray] | None = None,
+    alter: Alter | None = None,
 ) -> np.ndarray:
     """Embed a store's epochs, or some `rows` of them, as an array (epochs, dimensions).
 
@@ -25,6 +31,14 @@ def embed_store(
     """
     groups = adaptation_groups(store.table, bundle.settings.adapts_by)
     return embed_groups(bundle, store.signals, groups, rows, store.rows(TRAIN), alter)
+
+
+def embed_store_variants(
+    bundle: Bundle, store: EpochStore, rows: np.ndarray, alters: Sequence[Alter | None]
+) -> Iterator[np.ndarray]:
+    """Yield `embed_store` under each of `alters`, which share the work of adapting."""
+    groups = adaptation_groups(store.table, bundle.settings.adapts_by)
+    return embed_variants(bundle, store.signals, groups, rows, store.rows(TRAIN), alters)
 
 
 def untrained(bundle: Bundle, store: EpochStore) -> Bundle:

@@ -4,10 +4,13 @@ from collections import Counter
 
 from eeglatent.cleaning.cache import read_clean
 from eeglatent.config.study import Study
+from eeglatent.epochs.alignment import save_alignments
 from eeglatent.epochs.preparing import prepare
 from eeglatent.epochs.split_plan import describe_design
-from eeglatent.epochs.store import EpochStore
+from eeglatent.epochs.splitting import TRAIN
+from eeglatent.epochs.store import ALIGNMENTS, EpochStore
 from eeglatent.errors import group_by_cause, listing
+from eeglatent.runtime.threads import numpy_on_one_thread
 from eeglatent.terminal import say, warn
 
 
@@ -15,6 +18,9 @@ def run(study: Study) -> None:
     """Write the epoch store, and say what it holds."""
     prepare(study.epochs, *read_clean(study.clean), study.params)
     store = EpochStore.open(study.epochs)
+    groups, train = store.design.groups(store.design.adapts_by), store.rows(TRAIN)
+    with numpy_on_one_thread():  # as in training, so that the sums are the same
+        save_alignments(study.epochs / ALIGNMENTS, store.signals, groups, train, store.data_hash)
     dropped: Counter[str] = Counter()
     for record in store.recordings.values():
         dropped.update(record["dropped"])

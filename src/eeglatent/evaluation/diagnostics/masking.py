@@ -16,10 +16,10 @@ from eeglatent.epochs.rows import evenly_spaced
 from eeglatent.epochs.splitting import VALIDATION
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import regions
-from eeglatent.evaluation.embedding import embed_store
+from eeglatent.evaluation.embedding import embed_store_variants
 from eeglatent.evaluation.protocols import development_rows
 from eeglatent.evaluation.selection import probe_target
-from eeglatent.runtime.pool import parallel_map
+from eeglatent.runtime.pool import BYTES_EACH, parallel_map, workers_that_fit
 from eeglatent.terminal import track
 
 #: Every mask embeds the epochs again, so a larger study is sampled down to about this many.
@@ -47,12 +47,18 @@ def masking_table(bundle: Bundle, store: EpochStore, settings: Evaluation) -> pd
     """
     rows = sample_rows(store, bundle.settings.adapts_by, settings)
 
-    def score(mask: Mask | None) -> float:
-        z = embed_store(bundle, store, rows, mask)
-        return probe_target(z, rows, store, settings, bundle.settings.uses_labels)
+    def score(some_masks: list[Mask | None]) -> list[float]:
+        variants = embed_store_variants(bundle, store, rows, some_masks)
+        uses_labels = bundle.settings.uses_labels
+        return [probe_target(z, rows, store, settings, uses_labels) for z in variants]
 
     kinds, names, masks = zip(*_masks(store), strict=True)
-    unmasked, *masked = track(parallel_map(score, [None, *masks]), "Masking", 1 + len(masks))
+    # Each job adapts to every recording anew, so there are only as many as can run at once.
+    every: list[Mask | None] = [None, *masks]
+    per_job = math.ceil(len(every) / workers_that_fit(BYTES_EACH))
+    jobs = [every[first : first + per_job] for first in range(0, len(every), per_job)]
+    by_job = track(parallel_map(score, jobs), "Masking", len(jobs))
+    unmasked, *masked = itertools.chain.from_iterable(by_job)
     table = pd.DataFrame({"kind": kinds, "masked": names, "accuracy": masked})
     return table.assign(
         lost=unmasked - table.accuracy,
