@@ -48,6 +48,7 @@ def original(tmp_path_factory):
     for subject in range(1, 5):
         mixed(subject).save(data / f"sub-{subject}_raw.fif")
     changes = {"epochs": {"length_s": 2, "start_s": 0}, "cleaning": {"highpass_hz": 1}}
+    changes["dataset"] = {"assumed": ["subjects"]}
     study = make_study(folder / "study", changes, data=data)
     study = edit(study, {"models": {MODEL: {}}})
     with pytest.MonkeyPatch.context() as patch:
@@ -116,7 +117,8 @@ def test_the_command_predicts_without_reading_the_labels(predict, tmp_path):
     assert list(table.columns[-3:]) == ["predicted", "p_closed", "p_open"]
     assert (table.predicted == table.event).mean() > 0.9
     assert "event: decodable" in output and "for a new person" in output
-    assert "Warning" not in output and not list(tmp_path.glob("*.png"))
+    assert "rests on what was assumed and not confirmed: who the subjects are" in output
+    assert output.count("Warning") == 1 and not list(tmp_path.glob("*.png"))
     raw.annotations.rename({"open": "closed"})
     raw.save(file, overwrite=True)
     np.testing.assert_array_equal(predict(file)[0].p_open, table.p_open)

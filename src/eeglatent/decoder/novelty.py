@@ -8,8 +8,10 @@ import pandas as pd
 from scipy.signal import periodogram
 
 from eeglatent.epochs.rows import evenly_spaced
+from eeglatent.evaluation.regions import BANDS_HZ
 
-BANDS_HZ = ((1, 4), (4, 8), (8, 13), (13, 30))
+#: The bands are compared inside this range. Outside it, drift and muscles decide the power.
+LOWEST_HZ, HIGHEST_HZ = 1, 30
 #: The powers of fewer epochs are too noisy to judge, and more add nothing.
 MIN_EPOCHS, MAX_EPOCHS = 4, 32
 #: A recording is far beyond this multiple of the training recordings' 95th percentile of distance,
@@ -49,7 +51,10 @@ def _band_powers_db(signals: np.ndarray, rows: np.ndarray, sfreq: float) -> np.n
     epochs = signals[evenly_spaced(rows, MAX_EPOCHS)].astype(float)
     n_fft = max(epochs.shape[2], round(sfreq))  # so that a short epoch has a bin in every band
     hz, density = periodogram(epochs, sfreq, "hann", n_fft)
-    bands = [(hz >= low) & (hz < high) for low, high in BANDS_HZ if low < sfreq / 2] or [hz >= 0]
+    edges_hz = [
+        (max(low, LOWEST_HZ), high) for low, high in BANDS_HZ.values() if high <= HIGHEST_HZ
+    ]
+    bands = [(hz >= low) & (hz < high) for low, high in edges_hz if low < sfreq / 2] or [hz >= 0]
     powers = np.median([density[..., band].mean(axis=2) for band in bands], axis=1).ravel()
     floor = 1e-4 * np.median(powers) + np.finfo(float).tiny  # for a flat channel
     return 10 * np.log10(powers + floor)

@@ -16,8 +16,8 @@ from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.rows import evenly_spaced
 from eeglatent.errors import InputError
 from eeglatent.evaluation.protocols import ACROSS_SUBJECTS
-from eeglatent.verdicts.text import verdict_line, with_interval
-from eeglatent.verdicts.verdict import Status
+from eeglatent.verdicts.text import describe, remedy, verdict_line, with_interval
+from eeglatent.verdicts.verdict import Code, Status, Verdict
 
 STATISTICS = ("auto", "adapted", "stored")
 #: To warn of a group's mix of classes, this many of its epochs are enough.
@@ -158,10 +158,19 @@ class Predictor:
         return lines
 
     def verdict_notes(self) -> list[str]:
-        """Return a warning if the study did not show that this probe can decode a new person."""
-        verdict, expected = self.record.verdict(self.label), self.expected
-        if verdict is None:
+        """Return the warnings that the study's verdict on this label calls for."""
+        if (verdict := self.record.verdict(self.label)) is None:
             return []
+        assumed = [
+            f"The study's verdict on '{self.label}' {describe(caution)}. {remedy(caution)}"
+            for caution in verdict.cautions
+            if caution.code == Code.ASSUMED_FACTS
+        ]
+        return self._decoding_notes(verdict) + assumed
+
+    def _decoding_notes(self, verdict: Verdict) -> list[str]:
+        """Return a warning if the study did not show that this probe can decode a new person."""
+        expected = self.expected
         if verdict.status not in {Status.DECODABLE, Status.WITHIN_SUBJECTS}:
             return [
                 f"The study's verdict on '{self.label}' is '{verdict.status}', so "

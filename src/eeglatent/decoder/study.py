@@ -22,22 +22,20 @@ from eeglatent.encoder.bundle import Bundle
 from eeglatent.epochs.splitting import TEST, TRAIN, VALIDATION
 from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import protocols
-from eeglatent.evaluation.tasks import EvaluationPlan, Task
+from eeglatent.evaluation.run import EvaluationResults
+from eeglatent.evaluation.scores import Kind, Score
+from eeglatent.evaluation.statistics import MIN_SUBJECTS
+from eeglatent.evaluation.tasks import Task
 from eeglatent.runtime.pool import parallel_map
 from eeglatent.terminal import track
 from eeglatent.verdicts.results import Results
 
-#: With so many subjects, a decoder is calibrated and scored on subjects that its probe never saw.
-MIN_SUBJECTS = 3
 #: The table of reports/scores that holds the expected scores.
 EXPECTED_TABLE = "expected"
 
 
 def add_decoders(
-    results: Results,
-    bundles: Mapping[str, Bundle],
-    embeddings: Mapping[str, np.ndarray],
-    plan: EvaluationPlan,
+    results: Results, bundles: Mapping[str, Bundle], scored: EvaluationResults
 ) -> tuple[Results, dict[str, str]]:
     """Fit a decoder for each model, on the training and validation sets only.
 
@@ -48,21 +46,25 @@ def add_decoders(
     files
         The text of each decoder's record, by its path under reports/scores.
     """
-    store = plan.store
+    plan, store = scored.plan, scored.plan.store
     labels = sorted(set(store.labels) & set(plan.tasks), key=lambda n: (n != store.target, n))
     if not labels:
         return results, {}
     development = protocols.development_rows(store.table)
     recordings = store.design.groups("recording")
     training_range = TrainingRange.fit(store.signals, store.sfreq, recordings, development)
+    reported = {
+        (s.features, s.label, s.protocol): s for s in scored.scores if s.kind == Kind.ENCODER
+    }
 
     def fit(entry: dict) -> DecoderRecord:
         bundle = bundles[entry["name"]]
-        model = _EmbeddedStudy.embed(bundle, store, embeddings[entry["name"]])
+        model = _EmbeddedStudy.embed(bundle, store, scored.embeddings[entry["name"]])
         probes, expected = {}, {}
         for label in labels:
             probes[label], scores = model.fit_label(label, plan.tasks[label])
-            expected[label] = _with_interval(scores, results, entry["name"], label)
+            score = reported.get((entry["name"], label, scores.protocol or ""))
+            expected[label] = _with_interval(scores, score) if score else scores
         return DecoderRecord(
             bundle.id,
             probes,
@@ -93,12 +95,18 @@ class _EmbeddedStudy:
     bundle: Bundle
     store: EpochStore
     adapted: np.ndarray  # as the report scores them
-    stored: np.ndarray | None  # with the stored statistics; None if the encoder does not adapt
+    #: With the stored statistics, for the rows that are tested. None if the encoder does not adapt.
+    stored: np.ndarray | None
     groups: np.ndarray
 
     @classmethod
     def embed(cls, bundle: Bundle, store: EpochStore, adapted: np.ndarray) -> "_EmbeddedStudy":
-        stored = bundle.embed(store.signals) if adapts_to_groups(bundle) else None
+        stored = None
+        if adapts_to_groups(bundle):
+            # The test set scores only a model that used labels.
+            tested = (VALIDATION, TEST) if bundle.settings.uses_labels else (TRAIN, VALIDATION)
+            stored, rows = np.full_like(adapted, np.nan), store.rows(*tested)
+            stored[rows] = bundle.embed(store.signals, rows)
         groups = adaptation_groups(store.table, bundle.settings.adapts_by)
         return cls(bundle, store, adapted, stored, groups)
 
@@ -196,14 +204,7 @@ class _EmbeddedStudy:
         return scores
 
 
-def _with_interval(
-    scores: ExpectedScores, results: Results, model: str, label: str
-) -> ExpectedScores:
+def _with_interval(scores: ExpectedScores, reported: Score) -> ExpectedScores:
     """Add the interval and the chance that the report gives for the adapted score."""
-    table = results.tables["probes"]
-    is_model = (table.features == model) & (table.kind == "encoder")
-    rows = table[is_model & (table.label == label) & (table.protocol == scores.protocol)]
-    if rows.empty:
-        return scores
-    low, high, chance = rows[["low", "high", "chance"]].iloc[0].astype(float)
+    low, high, chance = map(float, (reported.low, reported.high, reported.chance))
     return dataclasses.replace(scores, low=low, high=high, chance=chance)

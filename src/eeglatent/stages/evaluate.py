@@ -9,7 +9,7 @@ from eeglatent.encoder.tables import embedding_table
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError
 from eeglatent.evaluation.run import evaluate
-from eeglatent.training.devices import resolve_device
+from eeglatent.training.devices import scoring_device
 from eeglatent.verdicts.leaderboard import summarise
 from eeglatent.verdicts.results import Results
 
@@ -26,10 +26,10 @@ def run(study: Study) -> None:
             raise InputError(
                 f"{study.models / name}: was trained on other epochs. Run `dvc repro`."
             )
-        bundle.network.to(resolve_device(study.params.training.device))
+        bundle.network.to(scoring_device(study.params.training.device))
     scored = evaluate(bundles, store, settings, {SWEEP_BEST: _count_trials(study)})
     results = Results(study.reports, summarise(scored, bundles, store, settings), scored.tables())
-    results, decoders = add_decoders(results, bundles, scored.embeddings, scored.plan)
+    results, decoders = add_decoders(results, bundles, scored)
     embeddings = {name: embedding_table(store.table, z) for name, z in scored.embeddings.items()}
     results.write(embeddings, decoders)
 
