@@ -4,11 +4,12 @@ import gc
 import hashlib
 import os
 import shutil
+import stat
 import sys
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 #: What Finder and Explorer leave in any folder that is looked at.
@@ -30,11 +31,25 @@ def atomic(path: Path) -> Iterator[Path]:
         yield new
         if path.is_dir():
             _move(path, old)
+        _allow_removal(path)
         _move(new, path)
     finally:
         if old.exists() and not path.exists():
             _move(old, path)
+        _allow_removal(scratch)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _allow_removal(path: Path) -> None:
+    """On Windows, make a hard link writable, or those in a folder, so that they can be removed.
+
+    DVC makes its links read-only, and protects its cache again when it next checks the hash.
+    """
+    if sys.platform == "win32":
+        for file in path.rglob("*") if path.is_dir() else [path]:
+            with suppress(OSError):
+                if not file.is_symlink() and file.stat().st_nlink > 1:
+                    file.chmod(file.stat().st_mode | stat.S_IWUSR)
 
 
 def _move(source: Path, target: Path) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from eeglatent.commands import console
 from eeglatent.commands.confirming import Reading, read_folder
 from eeglatent.commands.describing import NEW_STUDY, Flags, describe, with_keys
+from eeglatent.commands.disk_space import StudySize, print_disk_space
 from eeglatent.commands.preview import Preview
 from eeglatent.commands.questions import Interview
 from eeglatent.config.params import Params
@@ -140,15 +141,18 @@ def study_params(
         by_key.setdefault("dataset.assumed", reading.assumed)
         by_key = {key: value for key, value in by_key.items() if not key.startswith(RESPELT_KEYS)}
         params = combined(reading.inference.values)
-        _preview_study(reading, params)
+        preview = _preview_study(reading, params)
+        print_disk_space(StudySize.from_preview(reading.inference.survey, preview, params), folder)
         if params.dataset.name in {"files", "bids"}:
             name = Path(params.dataset.path or "").name or params.dataset.name
             params = params.replace(dataset=params.dataset.replace(name=name).plain())
+    elif params.dataset.reader == "simulated":
+        print_disk_space(StudySize.from_simulation(params), folder)
     in_full = {name: architecture(name, values).plain() for name, values in params.models.items()}
     return params.replace(models=in_full)
 
 
-def _preview_study(reading: Reading, params: Params) -> None:
+def _preview_study(reading: Reading, params: Params) -> Preview:
     """Print how the folder is read and the study that it gives, and refuse one that cannot work."""
     inference, survey = reading.inference, reading.inference.survey
     console.print_reading(inference)
@@ -157,7 +161,7 @@ def _preview_study(reading: Reading, params: Params) -> None:
     console.print_warnings(inference)
     for problem in group_by_cause(survey.problems):
         warn(f"Skipping {problem}")
-    preview = Preview.from_recordings(survey.recordings, params)
+    preview = Preview.from_recordings(survey.recordings, params, reading.preview)
     preview.refuse_if_mostly_unused(params)
     console.print_preview(preview, params)
     equipment = {
@@ -180,6 +184,7 @@ def _preview_study(reading: Reading, params: Params) -> None:
     for line in plan.lines:
         say(line, style="yellow" if line in plan.warnings else None)
     console.print_assumed(params.dataset.assumed)
+    return preview
 
 
 def _first_commit(folder: Path, files: list[str]) -> None:

@@ -10,6 +10,7 @@ from eeglatent.config.study import Study
 from eeglatent.errors import InputError
 from eeglatent.files import file_hash, write_text
 from eeglatent.records import digest
+from eeglatent.stages.cache_links import guard_cache
 from eeglatent.stages.fingerprints import code_fingerprint, listing_hash
 from eeglatent.stages.running import STAGES
 from eeglatent.terminal import say
@@ -18,8 +19,9 @@ from eeglatent.tracking.versions import DECODER_ID, is_published
 
 
 def run(study: Study) -> None:
-    """Validate params.yaml, write the fingerprints that DVC compares, and mend the store."""
+    """Validate params.yaml, write the fingerprints that DVC compares, and mend the stores."""
     validate_once(study)
+    guard_cache(study)
     # Settings that a dvc.yaml of an earlier release does not list for their stage.
     unlisted = {"evaluate": study.params.sweep.trials, "promote": study.params.registry.name}
     for stage in STAGES:

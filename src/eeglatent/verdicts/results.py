@@ -53,7 +53,10 @@ class Results:
         with atomic(self.folder / "embeddings") as scratch:
             scratch.mkdir()
             for name, table in embeddings.items():
-                table.to_parquet(scratch / self.embeddings_path(name).name, index=False)
+                # A dictionary of numbers that never repeat would add half to their size.
+                repeating = list(table.select_dtypes(exclude="floating"))
+                file = scratch / self.embeddings_path(name).name
+                table.to_parquet(file, index=False, use_dictionary=repeating)
         write_record(self.folder / "metrics.json", self.metrics, FORMAT)
 
     @property

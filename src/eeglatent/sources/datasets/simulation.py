@@ -24,6 +24,8 @@ MODALITIES = {"image": "Oz", "text": "PO7", "audio": "T8"}
 CONCEPTS = {"flower": ("P3", 0.30, 15), "guitar": ("C4", 0.40, 19), "penguin": ("PO8", 0.50, 24)}
 RUN_OF_TRIALS = 5
 RESPONSE_S = 2.0
+#: The mean length of a trial, as `_design` draws them, and what a recording has besides its trials.
+TRIAL_S, MARGINS_S = 8.13, 5.2
 MAINS_HZ = 50
 
 
