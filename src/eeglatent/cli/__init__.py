@@ -42,6 +42,9 @@ def options(
 
         print(describe_version())
         raise typer.Exit
+    from eeglatent.runtime.threads import configure_threads
+
+    configure_threads()
 
 
 @app.command(hidden=True)

@@ -16,7 +16,6 @@ from typing import TYPE_CHECKING
 from eeglatent.errors import InputError, suggestion
 from eeglatent.runtime.fork_server import client
 from eeglatent.runtime.gpus import hide_gpus, sees_gpu
-from eeglatent.runtime.threads import configure_threads
 from eeglatent.text import open_text
 
 if TYPE_CHECKING:
@@ -57,8 +56,7 @@ def run_stage(name: str, arguments: list[str]) -> None:
 
 
 def _set_up_process(name: str) -> None:
-    """Set what the libraries read on import. Exits if a fork of the server has run the stage."""
-    configure_threads()
+    """Hide a GPU that the stage does not need, and exit if a fork of the server runs the stage."""
     if sees_gpu() and not (name in MAY_USE_GPU and uses_gpu(name, _find_study().params)):
         hide_gpus()
     in_server = name in START_SERVER | RUN_IN_SERVER and client.is_possible()
