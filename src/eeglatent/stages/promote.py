@@ -2,6 +2,7 @@
 
 from eeglatent.config.study import Study
 from eeglatent.report.summary import print_next_steps, print_summary
+from eeglatent.stages.cache_links import unlink_results
 from eeglatent.tracking.loading import registered_versions
 from eeglatent.tracking.publishing import publish
 from eeglatent.tracking.verification import checker_started
@@ -17,6 +18,7 @@ def main(study: Study) -> None:
 
 def run(study: Study) -> None:
     """Register the scored models, and print the leaderboard, the verdicts and the next steps."""
+    unlink_results(study)
     outcome = publish(study)
     champion = champion_of(registered_versions(study.root))
     print_summary(Results.read(study.reports), outcome, champion)
