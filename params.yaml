@@ -208,6 +208,19 @@ models:
     shared_weight: 12.0
     robust_sharing: true
     pole_distance: 2.0
+  concord-net:
+    training: {max_epochs: 6, steps_per_epoch: 50, batch_size: 64, learning_rate: 0.03, weight_decay: 0.0, pairs: 0}
+    adapt_by: auto
+    spatial_filters: 32
+    filters_each: 8
+    bandwidth_hz: 4.0
+    rhythm_axes: 32
+    rhythm_weight: auto
+    anneal: true
+    ridge: 3.0
+    evoked_filters: 12
+    evoked_axes: 96
+    evoked_weight: 8.0
   classical-spectrum:
     training: {}
     adapt_by: auto
@@ -264,12 +277,9 @@ sweep:
     filters_each: {choices: [4, 8, 12]}
     bandwidth_hz: {low: 1.0, high: 8.0, log: true}
     rhythm_axes: {choices: [16, 32, 64]}
-    evoked_filters: {choices: [4, 12, 24]}
-    evoked_axes: {choices: [32, 96]}
     ridge: {low: 0.5, high: 20.0, log: true}
-    evoked_weight: {low: 0.5, high: 32.0, log: true}
-    steps_per_epoch: {choices: [25], models: [concord-net]}
-    anneal: {choices: [true]}
+    steps_per_epoch: {choices: [100], models: [concord-net]}
+    max_epochs: {choices: [3], models: [concord-net]}
     width: {choices: [16, 32]}
     latent_size: {choices: [16, 32]}
     pooling: {choices: [max, bins, log-variance]}

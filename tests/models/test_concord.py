@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 import torch
@@ -9,12 +11,16 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from eeglatent import Encoder, InputError, load_encoder
+from eeglatent.encoder.adaptation import embed_groups
 from eeglatent.epochs.batches import Examples
 from eeglatent.evaluation.few_labels import few_label_scores
 from eeglatent.evaluation.probe import Fold
 from eeglatent.models import architecture, build
-from eeglatent.models.concord import Concord
+from eeglatent.models.base import Shape
+from eeglatent.models.classical import features
+from eeglatent.models.concord import Concord, reuse
 from eeglatent.models.concord.concord_net import ConcordNetNetwork
+from eeglatent.models.concord.network import ConcordNetwork
 from eeglatent.models.concord.objectives import shared_projection
 from eeglatent.models.subspaces import whitened_by_group
 from eeglatent.training.grouped import GroupedBatches
@@ -223,6 +229,66 @@ def test_concord_net_holds_concords_solution_and_gives_the_rhythms_their_weight(
     assert variances[256:].sum() / variances[:256].sum() == pytest.approx(2, rel=0.4)
 
 
+@pytest.mark.parametrize(
+    ("channels", "seconds", "weight"), [(3, 4, 16 / 9), (8, 4, 0.25), (1, 10, 2), (64, 4, 0.05)]
+)
+def test_the_rhythms_count_more_in_long_epochs_of_few_channels(channels, seconds, weight):
+    with torch.device("meta"):
+        network = build("concord-net", channels, 128 * seconds)
+    assert network.rhythm_weight == pytest.approx(weight)
+
+
+@pytest.mark.parametrize(("sfreq", "n_times"), [(128, 300), (128, 48), (173.61, 400)])
+def test_shared_and_quicker_spectra_are_the_plain_ones(sfreq, n_times):
+    network = architecture("concord-net").build(Shape(3, n_times, sfreq, 2))
+    x = torch.randn(5, 3, n_times, generator=torch.Generator().manual_seed(0))
+    spectra = network.rhythms.spectra(x)
+    power = 2 * spectra.square().mean(dim=2).transpose(0, 1)
+    torch.testing.assert_close(power, features.welch_power(x, sfreq), rtol=1e-3, atol=1e-7)
+    for name, values in network.views(x).items():
+        torch.testing.assert_close(values, network.concord.view(name)(x))
+
+
+def test_concord_net_beside_its_untrained_twin_gives_both_embeddings():
+    x, _, groups = people(2, seed=0)
+    encoder = Encoder("concord-net", max_epochs=1, training={"steps_per_epoch": 2}, random_state=0)
+    trained = encoder.fit(x, groups=groups).bundle_
+    twin = trained.untrained()
+    both = dataclasses.replace(trained, network=trained.network.beside(twin.network))
+    apart = np.hstack([embed_groups(bundle, x, groups) for bundle in (trained, twin)])
+    np.testing.assert_allclose(embed_groups(both, x, groups), apart, atol=1e-5)
+
+
+def test_a_study_solves_concord_once_and_gets_the_same_numbers(tmp_path, monkeypatch):
+    x, _, groups = people(2, seed=0)
+    calls = []
+    for name in ("_solve", "views"):
+        original = getattr(ConcordNetwork, name)
+        monkeypatch.setattr(
+            ConcordNetwork, name, lambda *a, f=original, name=name: calls.append(name) or f(*a)
+        )
+
+    def embedded(model, x=x, seed=0, **settings):
+        calls.clear()
+        short = {"steps_per_epoch": 2}
+        encoder = Encoder(model, settings=settings, max_epochs=1, training=short, random_state=seed)
+        return encoder.fit_transform(x, groups=groups)
+
+    expected = embedded("concord-net")
+    with reuse.reusing(tmp_path, "data", "code"):
+        embedded("concord")
+        np.testing.assert_array_equal(embedded("concord-net"), expected)
+        assert calls == []
+        for change in ({"x": x[:, ::-1]}, {"seed": 1}, {"ridge": 4}):
+            embedded("concord", **change)
+            assert set(calls) == {"_solve", "views"}
+        for file in tmp_path.rglob("*.safetensors"):
+            file.write_bytes(file.read_bytes()[:-9])
+        np.testing.assert_array_equal(embedded("concord-net"), expected)
+    with reuse.reusing(tmp_path, "data", "other code"):
+        assert not list(tmp_path.rglob("*.safetensors"))
+
+
 @pytest.mark.tries("models.anneal")
 def test_a_rising_validation_loss_neither_stops_concord_net_nor_picks_its_weights(monkeypatch):
     x, _, groups = people(2, seed=0)
@@ -256,7 +322,7 @@ def test_concord_nets_released_settings_keep_their_method():
     old = {key: value for key, value in new.items() if key not in {"rhythm_weight", "anneal"}}
     assert architecture("concord-net", new).plain() == new
     assert architecture("concord-net", old).identity() == old
-    assert architecture("concord-net", {"ridge": 2}).rhythm_weight == new["rhythm_weight"] > 0
+    assert architecture("concord-net", {"ridge": 2}).rhythm_weight == "auto"
     assert isinstance(build("concord-net", 4, 128, evoked_filters=2), ConcordNetNetwork)
 
 

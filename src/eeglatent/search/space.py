@@ -106,4 +106,4 @@ def _contains(dimension: Dimension, value: Any) -> bool:
     """Return whether a value is among a dimension's choices, or within its range."""
     if dimension.low is None or dimension.high is None:
         return value in dimension.choices
-    return value is not None and dimension.low <= value <= dimension.high
+    return isinstance(value, int | float) and dimension.low <= value <= dimension.high

@@ -41,6 +41,8 @@ class SweepPlan:
     location: Location
     #: What else decides a score: the target, its level and the way of scoring.
     scoring_key: str = ""
+    #: The fingerprint of the code that fits a model, which trials share with the `train` stage.
+    fitting_code: str = ""
 
     @property
     def name(self) -> str:

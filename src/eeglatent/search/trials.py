@@ -14,6 +14,7 @@ from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError
 from eeglatent.evaluation.selection import objective_value
 from eeglatent.models import architecture, model_class
+from eeglatent.models.concord.reuse import reusing
 from eeglatent.search import space
 from eeglatent.search.attempts import ERROR, LASTING, OWNER, finished, original_number, running
 from eeglatent.search.studies import SweepPlan, make_sampler, open_study, queue_planned
@@ -55,8 +56,10 @@ class Job:
             with Tracker.connect(self.plan.location).running(key, name, self.parent_run) as run:
                 run.log_params({**drawn, "data_hash": self.plan.data_hash})
                 run.log_epochs(store.preparation.dataset.name, store.data_hash)
+                cache = self.plan.location.home / ".cache"
                 try:
-                    return self._train(trial, store, run, gpu)
+                    with reusing(cache, store.data_hash, self.plan.fitting_code):
+                        return self._train(trial, store, run, gpu)
                 except optuna.TrialPruned:
                     run.set_tags({"pruned": True})
                 except (InputError, ArithmeticError):

@@ -9,6 +9,7 @@ from eeglatent.encoder.tables import embedding_table
 from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError
 from eeglatent.evaluation.run import evaluate
+from eeglatent.models.concord import reuse
 from eeglatent.training.devices import scoring_device
 from eeglatent.verdicts.leaderboard import summarise
 from eeglatent.verdicts.results import Results
@@ -32,6 +33,7 @@ def run(study: Study) -> None:
     results, decoders = add_decoders(results, bundles, scored)
     embeddings = {name: embedding_table(store.table, z) for name, z in scored.embeddings.items()}
     results.write(embeddings, decoders)
+    reuse.forget(study.cache)
 
 
 def _count_trials(study: Study) -> int:

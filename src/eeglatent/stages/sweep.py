@@ -75,6 +75,7 @@ def search(
         params.evaluation,
         Location.for_study(study.home),
         scoring_key(store, params.evaluation),
+        code_fingerprint("encoder.fitting"),
     )
     compute = params.compute.replace(workers=workers or params.compute.workers)
     return sweep(plan, compute, apart, retry_failed), objective

@@ -15,6 +15,7 @@ from eeglatent.epochs.store import EpochStore
 from eeglatent.errors import InputError, suggestion
 from eeglatent.files import write_text
 from eeglatent.models import architecture
+from eeglatent.models.concord.reuse import reusing
 from eeglatent.records import digest
 from eeglatent.search.best import read_best
 from eeglatent.stages.fingerprints import code_fingerprint
@@ -55,7 +56,10 @@ def run(study: Study, name: str) -> None:
     }
     preparation = store.preparation.without_skipped()
     tracker = Tracker.connect(Location.for_study(study.home))
-    with tracker.running(key, run_name(name, provenance)) as mlflow_run:
+    with (
+        tracker.running(key, run_name(name, provenance)) as mlflow_run,
+        reusing(study.cache, store.data_hash, code_fingerprint("encoder.fitting")),
+    ):
         log_model_settings(
             mlflow_run, model, settings.plain(), training.plain(), preparation, provenance
         )

@@ -5,6 +5,7 @@ split: {by: auto}
 models:
   a-cae: {width: 32, latent_size: 32, adapt_by: auto, pooling: bins}
   concord: {}
+  concord-net: {}
   classical-spectrum: {}
   classical-waveform: {}
   classical-tangent: {}
@@ -27,13 +28,10 @@ sweep:
     filters_each: {choices: [4, 8, 12]}
     bandwidth_hz: {low: 1.0, high: 8.0, log: true}
     rhythm_axes: {choices: [16, 32, 64]}
-    # Sizing its waveform branch sweeps concord-net without concord, which is much quicker.
-    evoked_filters: {choices: [4, 12, 24]}
-    evoked_axes: {choices: [32, 96]}
     ridge: {low: 0.5, high: 20.0, log: true}
-    evoked_weight: {low: 0.5, high: 32.0, log: true}
-    steps_per_epoch: {choices: [25], models: [concord-net]}
-    anneal: {choices: [true]}
+    # A trial of concord-net is its whole training: 300 steps, scored after every 100.
+    steps_per_epoch: {choices: [100], models: [concord-net]}
+    max_epochs: {choices: [3], models: [concord-net]}
     width: {choices: [16, 32]}
     latent_size: {choices: [16, 32]}
     pooling: {choices: [max, bins, log-variance]}
@@ -64,6 +62,7 @@ when:
         heads: 4
         feedforward: 128
       concord: {}
+      concord-net: {}
       classical-spectrum: {}
       classical-waveform: {}
       classical-tangent: {}

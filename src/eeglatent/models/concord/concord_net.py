@@ -9,10 +9,10 @@ By default the rhythm branch is added to concord's own solution, which holds the
 `rhythm_weight: null`, the two branches stand alone, which is quicker and less accurate.
 """
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 import torch
-from pydantic import model_validator
+from pydantic import PositiveFloat, model_validator
 from torch import Tensor, nn
 
 from eeglatent.config.section import option
@@ -29,90 +29,15 @@ from eeglatent.models.base import (
 from eeglatent.models.classical import features
 from eeglatent.models.concord import objectives, views
 from eeglatent.models.concord.network import Concord
+from eeglatent.models.concord.rhythms import Rhythms, ScaledLinear, centring_matrix
+from eeglatent.models.concord.twins import Twins
 
 MIN_SAMPLES = 8
 MAX_FIT_VALUES = 30_000_000
-#: A step of the optimiser moves a filter's logarithmic gains this many times as far as a weight.
-GAIN_PACE = 0.5
+#: The least and the most that `rhythm_weight: auto` gives.
+AUTO_WEIGHTS = (0.05, 2.0)
 #: The weight of a batch in the running variance of each branch.
 MOMENTUM = 0.1
-
-
-class ScaledLinear(nn.Module):
-    """A linear layer without bias, whose weights are divided by the root of its input count.
-
-    The stored weights are then of size 1 in every layer, so one learning rate suits them all.
-    """
-
-    def __init__(self, inputs: int, outputs: int, scale: float = 1.0) -> None:
-        super().__init__()
-        self.weights = nn.Parameter(scale * torch.randn(inputs, outputs))
-
-    @property
-    def matrix(self) -> Tensor:
-        return self.weights / len(self.weights) ** 0.5
-
-    def forward(self, x: Tensor) -> Tensor:
-        return x @ self.matrix
-
-
-class Rhythms(nn.Module):
-    """The rhythm branch: spatial filters, temporal filters, log power, and a linear layer.
-
-    A spatial filter begins near one channel, and a temporal one as a band-pass. The temporal
-    filters are learned as their gains at 1 Hz steps.
-    """
-
-    def __init__(self, shape: Shape, settings: "ConcordNet") -> None:
-        super().__init__()
-        self.sfreq, self.ridge = shape.sfreq, settings.ridge
-        channels, spatial, n_temporal = (
-            shape.n_channels,
-            settings.spatial_filters,
-            settings.filters_each,
-        )
-        picks = torch.eye(channels)[:, torch.arange(spatial) * channels // spatial]
-        self.spatial = nn.Parameter(2 * channels**0.5 * picks + 0.6 * torch.randn_like(picks))
-        n_frequencies = features.welch_power(torch.zeros(1, 1, shape.n_times), shape.sfreq).shape[2]
-        centres = (
-            n_frequencies
-            * (torch.arange(n_temporal) + torch.rand(spatial, n_temporal))
-            / n_temporal
-        )
-        distances = 2 * (torch.arange(n_frequencies) - centres[..., None]) / settings.bandwidth_hz
-        self.gains = nn.Parameter(-torch.log1p(distances**4) / GAIN_PACE)
-        self.head = ScaledLinear(spatial * n_temporal, settings.rhythm_axes, 0.1)
-
-    def log_powers(self, x: Tensor) -> Tensor:
-        """Return the log power that passes each pair of filters, (epochs, spatial * temporal)."""
-        # Filtering commutes with the Fourier transform, which then needs no gradient.
-        spectra = features.short_time_spectra(x, self.sfreq).permute(1, 2, 4, 0, 3).flatten(1, 2)
-        sources = nn.functional.normalize(self.spatial, dim=0).T @ spectra.flatten(1)
-        power = (sources * sources).unflatten(1, spectra.shape[1:]).sum(dim=1) / spectra.shape[1]
-        passed = (power @ (GAIN_PACE * self.gains).softmax(dim=2).mT).transpose(0, 1)
-        # The filters' mean puts a floor under a single filter's estimate, and 1e-6 under all.
-        return (passed + 0.05 * passed.mean(dim=1, keepdim=True) + 1e-6).log().flatten(1)
-
-    def forward(self, x: Tensor) -> Tensor:
-        return self.head(self.log_powers(x))
-
-    def agreement_loss(
-        self, x: Tensor, centring: Tensor, degrees_of_freedom: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """Return the loss of this branch, and the mean of each epoch's halves on its axes.
-
-        At the minimum, the axes are those of regularised canonical correlation, and each one's
-        variance is its correlation. So an axis that does not repeat fades by itself.
-        """
-        halves = [centring @ self.log_powers(x[..., span]) for span in views.halves(x.shape[2])]
-        axes = self.head.matrix
-        ridge = self.ridge * torch.cat(halves).square().mean() * axes.T @ axes
-        first, second = (half @ axes for half in halves)
-        overlap = (
-            (first.T @ first / degrees_of_freedom + ridge)
-            * (second.T @ second / degrees_of_freedom + ridge)
-        ).sum()
-        return overlap - 2 * (first * second).sum() / degrees_of_freedom, (first + second) / 2
 
 
 class Waveform(nn.Module):
@@ -196,7 +121,7 @@ class ConcordNetNetwork(AdaptiveNetwork):
         """
         with full_precision(x):
             x = x.float()
-            centring = _centring_matrix(x, y)
+            centring = centring_matrix(x, y)
             degrees_of_freedom = centring.diagonal().sum().clamp(min=1)
             agreement, rhythms = self.rhythms.agreement_loss(x, centring, degrees_of_freedom)
             waves = self.waveform.weighted(x)
@@ -237,10 +162,25 @@ class ExtendedConcordNetwork(AdaptiveNetwork):
         self.register_buffer("variances", torch.stack(variances))
 
     def project(self, aligned: Tensor) -> Tensor:
+        return self.extend(self.concord.project(aligned), aligned)
+
+    def extend(self, projected: Tensor, aligned: Tensor) -> Tensor:
+        """Put the rhythms of aligned epochs beside concord's projection of them."""
         with full_precision(aligned):
-            solved = self.concord.project(aligned) @ self.concord.mixing
+            solved = projected @ self.concord.mixing
             gain = (self.rhythm_weight * self.variances[0] / (self.variances[1] + 1e-12)).sqrt()
             return torch.cat([solved, gain * self.rhythms(aligned.float())], dim=1)
+
+    def views(self, aligned: Tensor) -> dict[str, Tensor]:
+        """Compute concord's views, which `Twins` shares between two networks."""
+        return self.concord.views(aligned)
+
+    def project_views(self, view_values: dict[str, Tensor], aligned: Tensor) -> Tensor:
+        """Return what `project` does, from views that have been computed."""
+        return self.extend(self.concord.project_views(view_values, aligned), aligned)
+
+    def beside(self, twin: "ExtendedConcordNetwork") -> Twins:
+        return Twins(self, twin)
 
     def finish(self, centred: Tensor) -> Tensor:
         """Put the embedding on the unit sphere as concord does, moving its pole out to match."""
@@ -258,7 +198,7 @@ class ExtendedConcordNetwork(AdaptiveNetwork):
         """Return the halves' disagreement, within the groups that `y` gives."""
         with full_precision(x):
             x = x.float()
-            centring = _centring_matrix(x, y)
+            centring = centring_matrix(x, y)
             degrees_of_freedom = centring.diagonal().sum().clamp(min=1)
             agreement, rhythms = self.rhythms.agreement_loss(x, centring, degrees_of_freedom)
             if self.training:
@@ -267,17 +207,14 @@ class ExtendedConcordNetwork(AdaptiveNetwork):
         return {"loss": agreement}
 
 
-def _centring_matrix(x: Tensor, groups: Tensor | None) -> Tensor:
-    """Return the matrix, (epochs, epochs), that subtracts from each epoch its group's mean.
+def auto_rhythm_weight(shape: Shape) -> float:
+    """Return the rhythms' variance beside concord's: the squared seconds of an epoch per channel.
 
-    Without groups, or if every epoch is alone in its group, the whole batch is one group.
+    Long epochs of few channels measure a rhythm's power well, and hold little else. In short epochs
+    it is mostly noise, and with many channels the learned filters begin to tell who the person is.
     """
-    same_group = x.new_ones(len(x), len(x))
-    if groups is not None:
-        matches = (groups[:, None] == groups).float()
-        all_alone = matches.sum() == len(x)
-        same_group = torch.where(all_alone, same_group, matches)
-    return torch.eye(len(x), device=x.device) - same_group / same_group.sum(dim=1)
+    least, most = AUTO_WEIGHTS
+    return min(max((shape.n_times / shape.sfreq / shape.n_channels) ** 2, least), most)
 
 
 class ConcordNet(AdaptiveArchitecture):
@@ -299,10 +236,10 @@ class ConcordNet(AdaptiveArchitecture):
         4.0, "Width of the band that each temporal filter passes before training.", gt=0
     )
     rhythm_axes: int = option(32, "Dimensions that come from the rhythms.", ge=1)
-    rhythm_weight: float | None = option(
-        0.25,
-        "Variance of the learned rhythms, where concord's is 1; null leaves concord out.",
-        gt=0,
+    rhythm_weight: PositiveFloat | Literal["auto"] | None = option(
+        "auto",
+        "The rhythms' variance beside concord's, which is 1. auto gives more to long epochs of "
+        "few channels; null leaves concord out.",
     )
     anneal: bool = option(
         True, "Lower the rate steadily and keep the last weights, whatever the validation loss."
@@ -330,4 +267,5 @@ class ConcordNet(AdaptiveArchitecture):
             raise InputError(f"concord-net needs epochs of {MIN_SAMPLES} samples. Lengthen them.")
         if self.rhythm_weight is None:
             return ConcordNetNetwork(shape, self)
-        return ExtendedConcordNetwork(shape, self, self.rhythm_weight)
+        weight = auto_rhythm_weight(shape) if self.rhythm_weight == "auto" else self.rhythm_weight
+        return ExtendedConcordNetwork(shape, self, weight)

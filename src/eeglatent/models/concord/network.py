@@ -31,7 +31,6 @@ from eeglatent.models import subspaces
 from eeglatent.models.base import (
     AdaptiveArchitecture,
     AdaptiveNetwork,
-    Aligned,
     Losses,
     Shape,
     TrainingSet,
@@ -39,6 +38,8 @@ from eeglatent.models.base import (
 )
 from eeglatent.models.classical import backgrounds, features
 from eeglatent.models.concord import objectives, views
+from eeglatent.models.concord.reuse import reused
+from eeglatent.models.concord.twins import Twins
 
 #: Lines and bands take as long as all other views, so with them fewer values are fitted.
 MAX_FIT_VALUES, MAX_WITH_BACKGROUNDS = 130_000_000, 90_000_000
@@ -117,17 +118,35 @@ class ConcordNetwork(AdaptiveNetwork):
     def views(self, aligned: Tensor) -> dict[str, Tensor]:
         """Compute every view that has axes, by name."""
         with full_precision(aligned):
-            return {name: self.view(name)(aligned.float()) for name in self.axes}
+            x, done = aligned.float(), {}
+            if "peaks" in self.axes and "spectrum" in self.axes:  # one power spectrum serves both
+                power = features.welch_power(x, self.shape.sfreq, views.SPECTRUM_HZ, views.HOPS)
+                n_frequencies = len(self.axes["peaks"]) // self.shape.n_channels
+                done["peaks"] = views.peaks_of(
+                    power[..., -n_frequencies:], self.settings.flatten_hz
+                )
+                done["spectrum"] = views.spectrum_of(power)
+            return {name: done[name] if name in done else self.view(name)(x) for name in self.axes}
 
-    def project_views(self, view_values: dict[str, Tensor]) -> Tensor:
-        """Project each view on its axes, and put the results side by side."""
-        with full_precision(self.centre):
+    def project_views(self, view_values: dict[str, Tensor], aligned: Tensor) -> Tensor:
+        """Project each view of `aligned` on its axes, and put the results side by side."""
+        with full_precision(aligned):
             return torch.cat([view_values[name] @ axes for name, axes in self.axes.items()], dim=1)
 
     def project(self, aligned: Tensor) -> Tensor:
-        return self.project_views(self.views(aligned))
+        def compute() -> dict[str, Tensor]:
+            return {"projected": self.project_views(self.views(aligned), aligned)}
 
-    def beside(self, twin: "ConcordNetwork") -> "Twins":
+        inputs = [aligned, *self.axes.values(), *self.backgrounds.buffers()]
+        return reused(compute, self._method, inputs)["projected"]
+
+    @property
+    def _method(self) -> list[object]:
+        """All that decides a result of this network, besides tensors."""
+        settings = self.settings.model_dump(mode="json", exclude={"adapt_by", "training"})
+        return [settings, self.shape.sfreq]
+
+    def beside(self, twin: "ConcordNetwork") -> Twins:
         return Twins(self, twin)
 
     def finish(self, centred: Tensor) -> Tensor:
@@ -140,8 +159,8 @@ class ConcordNetwork(AdaptiveNetwork):
 
     @torch.no_grad()
     def initialise(self, training_set: TrainingSet) -> None:
-        """Fit each view's axes, balance the views, and fit the mixing matrix."""
-        settings, epoch_values = self.settings, self.shape.n_channels * self.shape.n_times
+        """Solve the network on a sample of the training set, unless that has been done before."""
+        epoch_values = self.shape.n_channels * self.shape.n_times
         limit = MAX_WITH_BACKGROUNDS if self.backgrounds else MAX_FIT_VALUES
         max_values = min(limit, MAX_FIT_EPOCHS * epoch_values)
         x, groups = training_set.sample(max_values)[0], training_set.groups(max_values)
@@ -149,6 +168,17 @@ class ConcordNetwork(AdaptiveNetwork):
             raise InputError(
                 f"concord needs {MIN_EPOCHS} training epochs, and has {len(x)}. Use more data."
             )
+
+        def compute() -> dict[str, Tensor]:
+            self._solve(x, groups)
+            return self.state_dict()
+
+        inputs = [x, groups, torch.get_rng_state(), *self.state_dict().values()]
+        self.load_state_dict(reused(compute, self._method, inputs))
+
+    def _solve(self, x: Tensor, groups: Tensor) -> None:
+        """Fit each view's axes, balance the views, and fit the mixing matrix."""
+        settings = self.settings
         projections = {
             name: self._fit_split_half(name, x, groups)
             for name in self.axes
@@ -256,35 +286,6 @@ class ConcordNetwork(AdaptiveNetwork):
 def _total_variance(z: Tensor) -> float:
     """Return the variance of centred rows, summed over the columns."""
     return float(z.square().mean(dim=0).sum())
-
-
-class Twins(AdaptiveNetwork):
-    """Two concord networks with the same settings, whose embeddings lie side by side.
-
-    Their views are the same and take most of their time, so they are computed once.
-    """
-
-    def __init__(self, first: ConcordNetwork, second: ConcordNetwork) -> None:
-        super().__init__(len(first.whitener), 2 * len(first.centre))
-        self.first, self.second = first, second
-        self.to(first.centre.device)
-
-    def adapt(self, aligned: Aligned) -> None:
-        self.first.adapt(aligned)
-
-    def project(self, aligned: Tensor) -> Tensor:
-        view_values = self.first.views(aligned)
-        return torch.cat(
-            [self.first.project_views(view_values), self.second.project_views(view_values)], dim=1
-        )
-
-    def finish(self, centred: Tensor) -> Tensor:
-        first, second = centred.chunk(2, dim=1)
-        return torch.cat([self.first.finish(first), self.second.finish(second)], dim=1)
-
-    def embed(self, x: Tensor) -> Tensor:
-        """Embed with each network in turn, since each has stored statistics of its own."""
-        return torch.cat([self.first.embed(x), self.second.embed(x)], dim=1)
 
 
 class Concord(AdaptiveArchitecture):

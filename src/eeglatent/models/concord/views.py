@@ -10,6 +10,8 @@ WAVEFORM_HZ = 64
 SPECTRUM_HZ = (1, 40)
 #: About a fiftieth of an aligned signal's mean power. A band that was filtered out stays below it.
 POWER_FLOOR = 1e-4
+#: Windows that start within one second, for the spectrum and its peaks.
+HOPS = 4
 RHYTHMS_HZ = ((2, 4), (4, 8), (8, 13), (13, 20), (20, 30), (30, 41))
 
 
@@ -24,7 +26,11 @@ def peaks(x: Tensor, sfreq: float, flatten_hz: float) -> Tensor:
     That leaves the rhythms without the broadband level. `flatten_hz` is the standard deviation of
     the Gaussian that gives the trend; 0 removes none.
     """
-    power = features.welch_power(x, sfreq, hops=4)
+    return peaks_of(features.welch_power(x, sfreq, hops=HOPS), flatten_hz)
+
+
+def peaks_of(power: Tensor, flatten_hz: float) -> Tensor:
+    """Return `peaks` from a power spectrum, (epochs, channels, frequencies)."""
     # Half the channels' mean steadies a single channel's estimate, and 1e-6 an empty band's.
     log_power = (power + 0.5 * power.mean(dim=1, keepdim=True) + 1e-6).log()
     if flatten_hz:
@@ -37,7 +43,12 @@ def spectrum(x: Tensor, sfreq: float) -> Tensor:
 
     `peaks` removes both, and they are what tells sleep stages apart.
     """
-    return (features.welch_power(x, sfreq, SPECTRUM_HZ, hops=4) + POWER_FLOOR).log().flatten(1)
+    return spectrum_of(features.welch_power(x, sfreq, SPECTRUM_HZ, HOPS))
+
+
+def spectrum_of(power: Tensor) -> Tensor:
+    """Return `spectrum` from a power spectrum, (epochs, channels, frequencies)."""
+    return (power + POWER_FLOOR).log().flatten(1)
 
 
 def band_powers(x: Tensor, sfreq: float) -> Tensor:
