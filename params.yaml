@@ -216,6 +216,7 @@ models:
     bandwidth_hz: 4.0
     rhythm_axes: 32
     rhythm_weight: auto
+    power_floor: 0.0001
     anneal: true
     ridge: 3.0
     evoked_filters: 12

@@ -19,7 +19,7 @@ from eeglatent.models import architecture, build
 from eeglatent.models.base import Shape
 from eeglatent.models.classical import features
 from eeglatent.models.concord import Concord, reuse
-from eeglatent.models.concord.concord_net import ConcordNetNetwork
+from eeglatent.models.concord.concord_net import ConcordNet, ConcordNetNetwork
 from eeglatent.models.concord.network import ConcordNetwork
 from eeglatent.models.concord.objectives import shared_projection
 from eeglatent.models.subspaces import whitened_by_group
@@ -319,9 +319,10 @@ def test_a_rising_validation_loss_neither_stops_concord_net_nor_picks_its_weight
 
 def test_concord_nets_released_settings_keep_their_method():
     new = architecture("concord-net").plain()
-    old = {key: value for key, value in new.items() if key not in {"rhythm_weight", "anneal"}}
+    old = {key: value for key, value in new.items() if key not in ConcordNet.added_later}
     assert architecture("concord-net", new).plain() == new
     assert architecture("concord-net", old).identity() == old
+    assert architecture("concord-net", old).power_floor == 1e-6 < new["power_floor"]
     assert architecture("concord-net", {"ridge": 2}).rhythm_weight == "auto"
     assert isinstance(build("concord-net", 4, 128, evoked_filters=2), ConcordNetNetwork)
 

@@ -30,7 +30,7 @@ from eeglatent.models.classical import features
 from eeglatent.models.concord import objectives, views
 from eeglatent.models.concord.network import Concord
 from eeglatent.models.concord.rhythms import Rhythms, ScaledLinear, centring_matrix
-from eeglatent.models.concord.twins import Twins
+from eeglatent.models.concord.twins import NetworkWithViews
 
 MIN_SAMPLES = 8
 MAX_FIT_VALUES = 30_000_000
@@ -139,7 +139,7 @@ class ConcordNetNetwork(AdaptiveNetwork):
         }
 
 
-class ExtendedConcordNetwork(AdaptiveNetwork):
+class ExtendedConcordNetwork(NetworkWithViews):
     """concord's embedding and the rhythm branch, rotated into one.
 
     concord is solved before the first step and then left alone, so training can only add to it.
@@ -172,15 +172,10 @@ class ExtendedConcordNetwork(AdaptiveNetwork):
             return torch.cat([solved, gain * self.rhythms(aligned.float())], dim=1)
 
     def views(self, aligned: Tensor) -> dict[str, Tensor]:
-        """Compute concord's views, which `Twins` shares between two networks."""
         return self.concord.views(aligned)
 
     def project_views(self, view_values: dict[str, Tensor], aligned: Tensor) -> Tensor:
-        """Return what `project` does, from views that have been computed."""
         return self.extend(self.concord.project_views(view_values, aligned), aligned)
-
-    def beside(self, twin: "ExtendedConcordNetwork") -> Twins:
-        return Twins(self, twin)
 
     def finish(self, centred: Tensor) -> Tensor:
         """Put the embedding on the unit sphere as concord does, moving its pole out to match."""
@@ -228,7 +223,11 @@ class ConcordNet(AdaptiveArchitecture):
         "weight_decay": 0.0,
         "pairs": 0,
     }
-    added_later: ClassVar[dict[str, Any]] = {"rhythm_weight": None, "anneal": False}
+    added_later: ClassVar[dict[str, Any]] = {
+        "rhythm_weight": None,
+        "anneal": False,
+        "power_floor": 1e-6,
+    }
 
     spatial_filters: int = option(32, "Spatial filters of the rhythms.", ge=1)
     filters_each: int = option(8, "Temporal filters after each spatial filter.", ge=1)
@@ -240,6 +239,9 @@ class ConcordNet(AdaptiveArchitecture):
         "auto",
         "The rhythms' variance beside concord's, which is 1. auto gives more to long epochs of "
         "few channels; null leaves concord out.",
+    )
+    power_floor: float = option(
+        views.POWER_FLOOR, "Added to each filter's power, so that an empty band stays flat.", gt=0
     )
     anneal: bool = option(
         True, "Lower the rate steadily and keep the last weights, whatever the validation loss."

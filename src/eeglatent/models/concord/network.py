@@ -30,7 +30,6 @@ from eeglatent.errors import InputError
 from eeglatent.models import subspaces
 from eeglatent.models.base import (
     AdaptiveArchitecture,
-    AdaptiveNetwork,
     Losses,
     Shape,
     TrainingSet,
@@ -39,7 +38,7 @@ from eeglatent.models.base import (
 from eeglatent.models.classical import backgrounds, features
 from eeglatent.models.concord import objectives, views
 from eeglatent.models.concord.reuse import reused
-from eeglatent.models.concord.twins import Twins
+from eeglatent.models.concord.twins import NetworkWithViews
 
 #: Lines and bands take as long as all other views, so with them fewer values are fitted.
 MAX_FIT_VALUES, MAX_WITH_BACKGROUNDS = 130_000_000, 90_000_000
@@ -59,7 +58,7 @@ ALWAYS_LISTED = {
 }
 
 
-class ConcordNetwork(AdaptiveNetwork):
+class ConcordNetwork(NetworkWithViews):
     """The views, their axes, and the matrix that mixes them into the embedding."""
 
     closed_form = True
@@ -145,9 +144,6 @@ class ConcordNetwork(AdaptiveNetwork):
         """All that decides a result of this network, besides tensors."""
         settings = self.settings.model_dump(mode="json", exclude={"adapt_by", "training"})
         return [settings, self.shape.sfreq]
-
-    def beside(self, twin: "ConcordNetwork") -> Twins:
-        return Twins(self, twin)
 
     def finish(self, centred: Tensor) -> Tensor:
         """Mix the axes, and put the result on the unit sphere, around the direction of `pole`.

@@ -44,6 +44,7 @@ class Rhythms(nn.Module):
     def __init__(self, shape: Shape, settings: "ConcordNet") -> None:
         super().__init__()
         self.sfreq, self.ridge = shape.sfreq, settings.ridge
+        self.power_floor = settings.power_floor
         channels = shape.n_channels
         spatial, n_temporal = settings.spatial_filters, settings.filters_each
         picks = torch.eye(channels)[:, torch.arange(spatial) * channels // spatial]
@@ -78,8 +79,9 @@ class Rhythms(nn.Module):
         sources = nn.functional.normalize(self.spatial, dim=0).T @ spectra.flatten(1)
         power = (sources * sources).unflatten(1, spectra.shape[1:]).sum(dim=2) / spectra.shape[2]
         passed = (power @ (GAIN_PACE * self.gains).softmax(dim=2).mT).transpose(0, 1)
-        # The filters' mean puts a floor under a single filter's estimate, and 1e-6 under all.
-        return (passed + 0.05 * passed.mean(dim=1, keepdim=True) + 1e-6).log().flatten(1)
+        # The filters' mean steadies a single filter's estimate, and the floor an empty band's.
+        floor = 0.05 * passed.mean(dim=1, keepdim=True) + self.power_floor
+        return (passed + floor).log().flatten(1)
 
     def forward(self, x: Tensor) -> Tensor:
         return self.head(self.log_powers(x))

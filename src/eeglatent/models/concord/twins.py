@@ -1,17 +1,26 @@
 """Embedding with a trained network and with its untrained control in one pass."""
 
-from typing import TYPE_CHECKING
+from typing import Self
 
 import torch
 from torch import Tensor
 
 from eeglatent.models.base import AdaptiveNetwork, Aligned
 
-if TYPE_CHECKING:
-    from eeglatent.models.concord.concord_net import ExtendedConcordNetwork
-    from eeglatent.models.concord.network import ConcordNetwork
 
-    HasViews = ConcordNetwork | ExtendedConcordNetwork
+class NetworkWithViews(AdaptiveNetwork):
+    """A network that begins with fixed features, its views, which take most of its time."""
+
+    def views(self, aligned: Tensor) -> dict[str, Tensor]:
+        """Compute the views of aligned epochs, by name."""
+        raise NotImplementedError
+
+    def project_views(self, view_values: dict[str, Tensor], aligned: Tensor) -> Tensor:
+        """Return what `project` does, from views of `aligned` that have been computed."""
+        raise NotImplementedError
+
+    def beside(self, twin: Self) -> "Twins":
+        return Twins(self, twin)
 
 
 class Twins(AdaptiveNetwork):
@@ -20,7 +29,7 @@ class Twins(AdaptiveNetwork):
     Their views are the same and take most of their time, so they are computed once.
     """
 
-    def __init__(self, first: "HasViews", second: "HasViews") -> None:
+    def __init__(self, first: NetworkWithViews, second: NetworkWithViews) -> None:
         super().__init__(len(first.whitener), 2 * len(first.centre))
         self.first, self.second = first, second
         self.to(first.centre.device)
