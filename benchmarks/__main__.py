@@ -16,6 +16,7 @@ ON_REQUEST = [
     "predicting",
     "live",
     "champion",
+    "sweep_winner",
     "table6",
     "fine_tuning",
 ]

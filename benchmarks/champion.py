@@ -10,7 +10,6 @@ studies are drawn from the same epochs, since that is where noise matters.
 import argparse
 import functools
 import json
-import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,9 +17,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks import quality
+from benchmarks import public_tasks
 from eeglatent import Encoder
 from eeglatent.epochs.splitting import assign_folds
+from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import champion, probe, statistics
 from eeglatent.files import write_text
 from eeglatent.models import MODELS
@@ -66,15 +66,14 @@ def numbered(x: np.ndarray, *columns: np.ndarray) -> Task:
 
 
 def public_task(name: str) -> Task:
-    """Read, filter and cut one of the `quality` benchmark's tasks."""
-    task = quality.TASKS[name]
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        store = quality.store_of(task, quality.public_data(), Path(scratch, "study"))
-        classes, groups = store.table[store.target], store.design.groups
-        rows = np.flatnonzero(classes.notna() & (classes != task.without))
+    """Read, filter and cut one of the public tasks."""
+    task = public_tasks.TASKS[name]
+    with public_tasks.prepared_study(task) as study:
+        store = EpochStore.open(study.epochs)
+        (rows, y), groups = public_tasks.labelled_rows(task, store), store.design.groups
         return numbered(
             store.signals[rows],
-            classes.to_numpy(str)[rows],
+            y,
             groups("subject")[rows],
             groups(store.design.adapts_by)[rows],
             assign_folds(groups(task.held_out)[rows], OUTER_FOLDS, seed=0),
@@ -88,8 +87,8 @@ def array_task(file: Path) -> Task:
 
 
 def task_readers(arrays: Path | None, names: list[str] | None) -> dict[str, Callable[[], Task]]:
-    """Return a reader for each chosen task: of the folder `arrays`, or else of `quality`."""
-    readers = {name: functools.partial(public_task, name) for name in quality.TASKS}
+    """Return a reader for each chosen task: of the folder `arrays`, or else a public one."""
+    readers = {name: functools.partial(public_task, name) for name in public_tasks.TASKS}
     if arrays:
         readers = {f.stem: functools.partial(array_task, f) for f in sorted(arrays.glob("*.npz"))}
     if not readers or set(names or []) - set(readers):

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from benchmarks.quality import public_data
+from benchmarks.public_tasks import public_data
 from eeglatent import Decoder, load_decoder
 from eeglatent.commands.describing import Flags
 from eeglatent.commands.initialising import init

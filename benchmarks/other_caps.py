@@ -1,15 +1,14 @@
 """concord, fitted on 64 channels, on unseen subjects who wear fewer. Nothing is fitted again."""
 
-import tempfile
 import warnings
-from pathlib import Path
 
 import mne
 import numpy as np
 
-from benchmarks.quality import TASKS, public_data, store_of
+from benchmarks.public_tasks import TASKS, prepared_study
 from eeglatent import Encoder
 from eeglatent.epochs.splitting import assign_folds
+from eeglatent.epochs.store import EpochStore
 from eeglatent.evaluation import probe
 
 NINETEEN = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2"
@@ -20,8 +19,8 @@ FOUR = {"F3", "C4", "CP1", "O1"}
 def run() -> None:
     """Print the balanced accuracy on held-out subjects with 64, 60, 19 and 8 channels."""
     task = TASKS["imagined hand"]
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        store = store_of(task, public_data(), Path(scratch, "study"))
+    with prepared_study(task) as study:
+        store = EpochStore.open(study.epochs)
         info = mne.create_info(store.channels, store.sfreq, "eeg")
         epochs = mne.EpochsArray(np.array(store.signals), info, verbose="error")
     y, subjects = store.classes("event")[0], store.design.groups("subject")

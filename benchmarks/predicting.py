@@ -1,10 +1,8 @@
 """Decoders on real EEG of people whom they were not fitted to: one class a file, and few labels."""
 
-import tempfile
 import time
 import warnings
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,19 +10,20 @@ from scipy.signal import welch
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import balanced_accuracy_score
 
-from benchmarks import quality
+from benchmarks import public_tasks
 from eeglatent import Decoder, Encoder
 from eeglatent.decoder.personal import Correction
 from eeglatent.epochs.splitting import assign_folds
+from eeglatent.epochs.store import EpochStore
 
 FOLDS, DRAWS, COUNTS = 3, 2, (2, 8, 32)
 BANDS_HZ = ((1, 4), (4, 8), (8, 13), (13, 30), (30, 40))
 EYES = ["dataset.include=['*R01.edf', '*R02.edf']", "events.target=eyes", "epochs.length_s=2"]
 TASKS = {
-    "eyes open or closed": quality.Task("eegmmidb", EYES),
-    "rest or arithmetic": quality.TASKS["arithmetic"],
-    "flicker": quality.TASKS["flicker"],
-    "imagined hand, 3 channels": quality.Task("bci-iv-2b", ["dataset.include=*ses-5.npz"]),
+    "eyes open or closed": public_tasks.Task("eegmmidb", EYES),
+    "rest or arithmetic": public_tasks.TASKS["arithmetic"],
+    "flicker": public_tasks.TASKS["flicker"],
+    "imagined hand, 3 channels": public_tasks.Task("bci-iv-2b", ["dataset.include=*ses-5.npz"]),
 }
 #: Elsewhere a class fills a file or a run, so its labels would teach the file.
 CALIBRATED = ("flicker", "imagined hand, 3 channels")
@@ -38,12 +37,10 @@ class Epochs:
     sfreq: float
 
 
-def epochs_of(task: quality.Task) -> Epochs:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        store = quality.store_of(task, quality.public_data(), Path(scratch, "study"))
-        classes = store.table[store.target]
-        rows = np.flatnonzero(classes.notna() & (classes != task.without))
-        y = pd.factorize(classes.iloc[rows], sort=True)[0]
+def epochs_of(task: public_tasks.Task) -> Epochs:
+    with public_tasks.prepared_study(task) as study:
+        store = EpochStore.open(study.epochs)
+        rows, y = public_tasks.labelled_rows(task, store)
         return Epochs(store.signals[rows], y, store.design.groups("subject")[rows], store.sfreq)
 
 

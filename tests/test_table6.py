@@ -119,3 +119,6 @@ def test_every_network_runs_and_a_shortened_one_is_marked(folder, capsys):
     assert len(scored) == 2 * 5  # the CNN also has a line by window
     assert all("SHORTENED to 1" in line for line in scored)
     assert all("ERROR OVER 1%" in line for line in scored if "universal" in line)
+    options = {"max_training_epochs": 1, "classifier_steps": 1}
+    table6.run(["universal-cnn"], [1], ["paper"], POOL, folder=folder, **options)
+    assert "SHORTENED to 20 steps on 80 trials" in capsys.readouterr().out

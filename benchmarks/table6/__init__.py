@@ -60,6 +60,8 @@ def run(
     max_training_epochs: int | None = None,
     folder: Path = FOLDER,
     again: bool = False,
+    classifier_steps: int | None = None,
+    precision: str = "32",
 ) -> None:
     """Score the cells that `folder` lacks, until the time is up, and print both tables.
 
@@ -75,13 +77,18 @@ def run(
         Shortens the trainings of EEGNet, vEEGNet and `universal`. The table says so.
     again
         Whether to delete first what is stored of these rows.
+    classifier_steps, precision
+        Shorten the training of `universal`'s CNN alone, as the table then says, and set its
+        `training.precision`.
     """
     pool = sorted(set(pool))
     if PAPER in protocols and len(pool) < 2:
         raise SystemExit("To leave a subject out, --pool needs two.")
     folder = folder / f"subjects-{''.join(map(str, pool))}"
     deadline = time.monotonic() + 3600 * hours
-    experiment = Experiment(Trials.read(pool), folder, deadline, max_training_epochs)
+    experiment = Experiment(
+        Trials.read(pool), folder, deadline, max_training_epochs, classifier_steps, precision
+    )
     if again:
         for name in {name for row in rows for name in (row, *ROWS[row].builds_on)}:
             shutil.rmtree(folder / name, ignore_errors=True)
@@ -105,7 +112,10 @@ def _code() -> str:
 def _score_once(experiment: Experiment, row: str, protocol: str, subject: int) -> None:
     """Score one cell and store it, unless it is stored."""
     cap = experiment.max_training_epochs if ROWS[row].can_be_shortened else None
-    file = experiment.folder / row / f"{protocol}-{subject}-{cap or 'whole'}.json"
+    length = str(cap or "whole")
+    if row == "universal-cnn" and experiment.classifier_steps:
+        length += f"-{experiment.classifier_steps}-steps"
+    file = experiment.folder / row / f"{protocol}-{subject}-{length}.json"
     if file.exists():
         return
     experiment.check_time()

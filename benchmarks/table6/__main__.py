@@ -14,6 +14,8 @@ if __name__ == "__main__":
     add("--pool", **subjects, default=SUBJECTS, help="those whose trials are used at all")
     add("--hours", type=float, default=HOURS, help="0 only prints what is stored")
     add("--max-training-epochs", type=int, help="shorten the trainings; the table says so")
+    add("--classifier-steps", type=int, help="shorten the training of universal's CNN alone")
+    add("--precision", choices=["32", "bf16-mixed"], default="32", help="of universal's CNN")
     add("--folder", type=Path, default=FOLDER, help="where scores and checkpoints are kept")
     add("--again", action="store_true", help="first delete what is stored of these rows")
     arguments = parser.parse_args()

@@ -85,6 +85,9 @@ class Experiment:
     folder: Path
     deadline: float  # of time.monotonic
     max_training_epochs: int | None = None
+    #: These two apply to the CNN of `universal` alone, which is by far the slowest.
+    classifier_steps: int | None = None
+    precision: str = "32"
     _fitted: dict[tuple[str, str], Any] = field(default_factory=dict)
 
     def split(self, protocol: str, subject: int) -> Split:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -12,7 +13,14 @@ from sklearn.feature_selection import mutual_info_classif
 from torch import Tensor, nn
 
 from benchmarks.fine_tuning import fine_tune
-from benchmarks.table6.experiment import CLASSES, SFREQ, Experiment, Split
+from benchmarks.table6.experiment import (
+    CLASSES,
+    COMPETITION,
+    LAST_TRAINING_SESSION,
+    SFREQ,
+    Experiment,
+    Split,
+)
 from eeglatent import Encoder
 from eeglatent.config.data import Scaling
 from eeglatent.config.learning import Training
@@ -42,6 +50,8 @@ ERROR_LIMIT = 0.01
 STEPS_PER_CHECK, CHECKED_WINDOWS = 20, 256
 #: It gives up after this many checks, which is near the paper's 100 passes over all windows.
 MAX_CHECKS = 2500
+#: A classifier whose steps are limited trains on this many trials: one subject's first sessions.
+SHORTENED_TRIALS = 360
 #: Changes to the paper's sizes of the autoencoder and of its classifier. Tests narrow them.
 UNIVERSAL_SETTINGS: dict[str, int] = {}
 CLASSIFIER_SETTINGS: dict[str, int] = {}
@@ -225,9 +235,13 @@ def _universal_training() -> Training:
     return architecture("universal").training_from(general)
 
 
-def _autoencoder(experiment: Experiment, split: Split) -> tuple[Bundle, str, str]:
-    """Return `universal`, trained until its error is within the limit, with a note and a caveat."""
-    x, trial = windows(experiment.trials.x[split.unlabelled])
+def _autoencoder(experiment: Experiment) -> tuple[Bundle, str, str]:
+    """Return `universal`, trained until its error is within the limit, with a note and a caveat.
+
+    One serves both protocols: it trains on the first sessions of all subjects, without labels.
+    """
+    trials = experiment.trials
+    x, trial = windows(trials.x[trials.session <= LAST_TRAINING_SESSION])
     data = training_data(x, np.zeros_like(trial), np.arange(len(x)), trial, Z_SCORES)
     checked = evenly_spaced(data.validation, CHECKED_WINDOWS)
     data = dataclasses.replace(data, validation=checked)
@@ -240,7 +254,7 @@ def _autoencoder(experiment: Experiment, split: Split) -> tuple[Bundle, str, str
         if error(bundle) <= ERROR_LIMIT:
             raise _LimitReachedError(bundle)
 
-    if (folder := experiment.path("universal", split.protocol)).exists():
+    if (folder := experiment.path("universal", COMPETITION)).exists():
         bundle = Bundle.load(folder)
     else:
         training = _universal_training().replace(
@@ -252,7 +266,7 @@ def _autoencoder(experiment: Experiment, split: Split) -> tuple[Bundle, str, str
         settings = architecture("universal", UNIVERSAL_SETTINGS)
         try:
             bundle = experiment.train(
-                "universal", split.protocol, settings, training, data, stop_at_limit
+                "universal", COMPETITION, settings, training, data, stop_at_limit
             )
         except _LimitReachedError as reached:
             bundle = reached.args[0]
@@ -264,9 +278,7 @@ def _autoencoder(experiment: Experiment, split: Split) -> tuple[Bundle, str, str
 def universal_with_probe(experiment: Experiment, split: Split) -> Outcome:
     """Score `universal` by the probe, on the mean embedding of each trial's windows."""
     trials = experiment.trials
-    bundle, note, caveat = experiment.once(
-        "universal", split.protocol, lambda: _autoencoder(experiment, split)
-    )
+    bundle, note, caveat = experiment.once("universal", "", lambda: _autoencoder(experiment))
 
     def embed(subject: int) -> np.ndarray:
         x = trials.x[trials.subject == subject]
@@ -275,28 +287,34 @@ def universal_with_probe(experiment: Experiment, split: Split) -> Outcome:
 
     rows, z = np.r_[split.train, split.test], np.zeros((len(trials.x), bundle.settings.latent_size))
     for subject in np.unique(trials.subject[rows]):
-        name = f"{split.protocol}-{subject}"
-        embedded = experiment.once("universal embeddings", name, functools.partial(embed, subject))
-        z[trials.subject == subject] = embedded
+        embed_subject = functools.partial(embed, subject)
+        z[trials.subject == subject] = experiment.once("embeddings", str(subject), embed_subject)
     return Outcome(_probe_accuracy(z[rows], trials.y, split), note=note, caveat=caveat)
 
 
 def universal_with_classifier(experiment: Experiment, split: Split) -> Outcome:
     """Score `universal` by its paper's CNN. A trial takes the mean probabilities of its windows."""
-    bundle, note, caveat = experiment.once(
-        "universal", split.protocol, lambda: _autoencoder(experiment, split)
-    )
-    rows = np.r_[split.train, split.test]
+    bundle, note, caveat = experiment.once("universal", "", lambda: _autoencoder(experiment))
+    train, training = split.train, _universal_training().replace(precision=experiment.precision)
+    if steps := experiment.classifier_steps:
+        n_checks = math.ceil(steps / STEPS_PER_CHECK)
+        training = training.replace(steps_per_epoch=STEPS_PER_CHECK, max_epochs=n_checks)
+        train = evenly_spaced(train, SHORTENED_TRIALS)
+        caveat = f"{caveat}, " if caveat else ""
+        caveat += f"SHORTENED to {n_checks * STEPS_PER_CHECK} steps on {len(train)} trials"
+    rows = np.r_[train, split.test]
     x, trial = windows(experiment.trials.x[rows])
-    y, is_test = experiment.trials.y[rows][trial], trial >= len(split.train)
+    y, is_test = experiment.trials.y[rows][trial], trial >= len(train)
     maps = np.empty((len(x), SFREQ, bundle.settings.latent_size), np.float32)
     for batch in np.array_split(np.arange(len(x)), len(x) // CHECKED_WINDOWS + 1):
         maps[batch] = bundle.run(bundle.network.encoder, bundle.examples(x, batch).scaled())
     data = training_data(maps, y, np.flatnonzero(~is_test), trial, None)
-    settings = LatentMapClassifier(**CLASSIFIER_SETTINGS)
-    classifier = experiment.train(
-        "universal-cnn", split.name, settings, _universal_training(), data
-    )
+    if steps:
+        data = dataclasses.replace(
+            data, validation=evenly_spaced(data.validation, training.batch_size)
+        )
+    settings, name = LatentMapClassifier(**CLASSIFIER_SETTINGS), f"{split.name}-{steps or 'all'}"
+    classifier = experiment.train("universal-cnn", name, settings, training, data)
     probabilities = _probabilities(classifier, maps, np.flatnonzero(is_test))
     by_trial = probabilities.reshape(len(split.test), -1, len(CLASSES)).mean(axis=1)
     return Outcome(
