@@ -101,3 +101,7 @@ def _import_umap() -> ModuleType:
         with suppress(AttributeError, RuntimeError):
             getattr(umap.umap_, name).enable_caching()
     return umap
+
+
+if __name__ == "__main__":  # compile umap-learn ahead of the first report
+    project(np.eye(2 * MIN_POINTS), "umap")

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import mne
 import numpy as np
 
 from eeglatent.cleaning.filtering import apply_filters
@@ -78,7 +77,7 @@ def clean(
             "unit": unit,
             "recorded_sfreq": recording.sfreq,
             "recorded_channels": list(recording.raw.ch_names),
-            "device": _device_name(recording.raw.info),
+            "device": recording.device,
             "sfreq": cleaned.sfreq,
             "duration_s": cleaned.raw.n_times / cleaned.sfreq,
             "amplitude_uv": 1e6 * units.amplitude(units.excerpts(cleaned), cleaned.sfreq),
@@ -94,12 +93,6 @@ def clean(
                 "after": _spectrum(cleaned, usable)[1],
             },
         }
-
-
-def _device_name(info: mne.Info) -> str | None:
-    """Return the type and model of the device, if the file states them. Its serial is left out."""
-    device = info.get("device_info") or {}
-    return " ".join(str(device[key]) for key in ("type", "model") if device.get(key)) or None
 
 
 def _spectrum(recording: Recording, usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

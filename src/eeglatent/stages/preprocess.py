@@ -1,5 +1,6 @@
 """Clean the recordings whose content, settings or cleaning code have changed."""
 
+import os
 from dataclasses import replace
 
 import pyprep
@@ -10,6 +11,7 @@ from eeglatent.config.params import Params
 from eeglatent.config.study import Study
 from eeglatent.errors import InputError, group_by_cause, listing, raise_together
 from eeglatent.records import digest
+from eeglatent.report.compiling import compile_umap_in_background
 from eeglatent.runtime.pool import Pool, WorkerDiedError, workers_that_fit
 from eeglatent.sources.channels.interpolation import study_channels
 from eeglatent.sources.manifest import Manifest, read_manifest
@@ -30,6 +32,9 @@ def run(study: Study) -> None:
     The index then says so, and encoders that are trained on the study clean new files with it too.
     """
     params, manifest = study.params, read_manifest(study.raw)
+    # Under DVC, other stages will run long enough to hide it.
+    if "DVC_STAGE" in os.environ and set(params.report.projections) - {"tsne"}:
+        compile_umap_in_background()
     code = code_fingerprint("cleaning.cache"), pyprep.__version__
     shared = _shared_channels(manifest, params) if params.cleaning.channels == "shared" else ()
     jobs = [
