@@ -1,4 +1,4 @@
-"""Measuring the time and the memory that some work takes."""
+"""Measuring the time, the memory and the disk space that some work takes."""
 
 import multiprocessing
 import re
@@ -50,6 +50,12 @@ def proportional_bytes(process: psutil.Process) -> int:
         return private_bytes(process)
     match = re.search(r"Pss_Anon:\s*(\d+) kB", summary.read_text("ascii"))
     return 1024 * int(match[1]) if match else private_bytes(process)
+
+
+def bytes_on_disk(folder: Path) -> int:
+    """Return the size of the files under a folder. Hard links to one file count once."""
+    statuses = (file.lstat() for file in folder.rglob("*") if file.is_file())
+    return sum({status.st_ino: status.st_size for status in statuses}.values())
 
 
 def _watched(work: Callable[..., Any], *arguments: Any) -> Measured:

@@ -1,4 +1,4 @@
-"""A study of PhysioNet's motor imagery, against the first release.
+"""A study of PhysioNet's motor imagery, against the last release.
 
 It reads $EEGLATENT_TEST_DATA/eegmmidb, or only the files that match a wildcard of $BENCH_INCLUDE.
 """
@@ -11,8 +11,8 @@ from pathlib import Path
 import mne
 import numpy as np
 
-from benchmarks.releases import Release, print_beside
-from benchmarks.turns import reproduce_in_turns
+from benchmarks.releases import Release, print_beside, print_disk
+from benchmarks.turns import run_in_turns
 
 
 def compare_cleaning(before: Path, after: Path) -> None:
@@ -35,7 +35,7 @@ def compare_cleaning(before: Path, after: Path) -> None:
 
 
 def run() -> None:
-    """Print each stage's seconds in both releases, and compare their cleaning."""
+    """Print the seconds by stage and the size of both studies, and compare their cleaning."""
     data = Path(os.environ.get("EEGLATENT_TEST_DATA", ""), "eegmmidb").resolve()
     if not data.is_dir():
         print("  skipped: EEGLATENT_TEST_DATA names no folder that holds eegmmidb")
@@ -43,11 +43,9 @@ def run() -> None:
     include = {"include": os.environ.get("BENCH_INCLUDE", "*S???R??.edf").split()}
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder, flags = Path(name), ("--dataset", "physionet", "--data", data)
-        studies = {
-            release: release.new_study(folder / release.name, *flags, dataset=include)
-            for release in (Release.first(folder), Release.current())
-        }
-        times = reproduce_in_turns(studies)
+        studies = {each: folder / each.name for each in (Release.last(folder), Release.current())}
+        times = run_in_turns(studies, *flags, dataset=include)
         print("  real EEG; each release with its own default models")
         print_beside(*times)
+        print_disk(studies)
         compare_cleaning(*(study / "data/clean" for study in studies.values()))

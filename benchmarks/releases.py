@@ -18,16 +18,16 @@ from typing import Any
 import psutil
 import yaml
 
-from benchmarks.measuring import proportional_bytes
+from benchmarks.measuring import bytes_on_disk, proportional_bytes
 
 REPOSITORY = Path(__file__).parent.parent
 #: The released commits, oldest first.
 RELEASES = ("2020c43", "11359d7")
-FIRST_RELEASE = RELEASES[0]
+FIRST_RELEASE, LAST_RELEASE = RELEASES[0], RELEASES[-1]
 #: Such as preprocess, to stop a study there.
 TARGETS = os.environ.get("BENCH_STAGE", "").split()
-#: The variable that holds the study of each process that is started here.
-MARK = "BENCH_FOLDER"
+#: The variable that holds `Release.mark` in each process that is started here.
+MARK = "BENCH_RELEASE"
 #: Stages that the tables show as one.
 GROUPS = {
     **dict.fromkeys(["check", "ingest", "prepare"], "the rest"),
@@ -54,6 +54,11 @@ class Release:
         return cls.from_commit(FIRST_RELEASE, folder)
 
     @classmethod
+    def last(cls, folder: Path) -> "Release":
+        """Unpack the latest release under `folder`."""
+        return cls.from_commit(LAST_RELEASE, folder)
+
+    @classmethod
     def from_commit(cls, commit: str, folder: Path) -> "Release":
         """Unpack and compile a commit's source under `folder`, which can hold several."""
         command = ["git", "archive", commit, "src"]
@@ -66,10 +71,15 @@ class Release:
         compileall.compile_dir(checkout / "src", quiet=2)
         return cls(commit, checkout / "src")
 
+    @property
+    def mark(self) -> str:
+        """What tells this release's processes from all others, those of another benchmark too."""
+        return f"{os.getpid()} {self.name}"
+
     def start(self, study: Path, *command: object) -> subprocess.Popen[str]:
         """Start `python -m COMMAND` in the study's folder, with this release's source."""
         inherited = {k: v for k, v in os.environ.items() if not k.endswith(("_STUDY", "_URI"))}
-        inherited[MARK] = str(study)
+        inherited[MARK] = self.mark
         path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
         return subprocess.Popen(
             [sys.executable, "-m", *map(str, command)],
@@ -148,7 +158,21 @@ def _add_stage_time(seconds: dict[str, float], stage: str, since: float, now: fl
 
 
 def print_beside(before: dict[str, float], after: dict[str, float]) -> None:
-    """Print each stage's seconds in two releases, and their ratio."""
+    """Print each stage's seconds in the last release and now, and how many times as long it is."""
     for name, seconds in before.items():
-        print(f"    {name}: {seconds:.0f} s, now {after[name]:.0f} s: {seconds / after[name]:.2f}x")
+        ratio = after[name] / seconds
+        print(
+            f"    {name}: {seconds:.0f} s in {LAST_RELEASE}, now {after[name]:.0f} s: {ratio:.2f}x"
+        )
     sys.stdout.flush()
+
+
+def print_disk(studies: dict[Release, Path]) -> None:
+    """Print the size of each study, and how many times its recordings that is."""
+    for release, study in studies.items():
+        size, recordings = bytes_on_disk(study), bytes_on_disk(study / "data/raw")
+        signals = bytes_on_disk(study / "data")
+        print(
+            f"  disk, {release.name}: {size / 1e6:.0f} MB, of which data/ is {signals / 1e6:.0f}; "
+            f"{size / recordings:.1f} times the recordings' {recordings / 1e6:.0f} MB"
+        )

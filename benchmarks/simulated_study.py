@@ -1,21 +1,20 @@
-"""The default study from nothing, against the first release."""
+"""The default study from nothing, against the last release."""
 
 import tempfile
 from pathlib import Path
 
-from benchmarks.releases import Release, print_beside
-from benchmarks.turns import reproduce_in_turns
+from benchmarks.releases import Release, print_beside, print_disk
+from benchmarks.turns import run_in_turns
 
 FLAGS = ("--dataset", "simulated")
 
 
 def run() -> None:
-    """Print each stage's seconds in both releases."""
+    """Print each stage's seconds and the study's size, in the last release and now."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder = Path(name)
-        releases = (Release.first(folder), Release.current())
-        before, after = reproduce_in_turns(
-            {release: release.new_study(folder / release.name, *FLAGS) for release in releases}
-        )
-    print("  each release with its own default models")
-    print_beside(before, after)
+        studies = {each: folder / each.name for each in (Release.last(folder), Release.current())}
+        times = run_in_turns(studies, *FLAGS)
+        print("  each release with its own default models")
+        print_beside(*times)
+        print_disk(studies)

@@ -4,25 +4,28 @@ Each has the whole machine in its turn, and its clock stands still while it is s
 """
 
 import time
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import psutil
 
 from benchmarks.releases import MARK, Release
 
-#: Of the first release and of this one, such that they end at about the same time.
-TURNS_S = (5, 2)
+#: Of the last release and of this checkout, such that they end at about the same time.
+TURNS_S = (3, 4)
+
+Clock = Callable[[], float]
 
 
 @dataclass
 class _Runner:
-    """One release's `dvc repro`, which can be suspended and resumed."""
+    """One release's command, which can be suspended and resumed."""
 
     release: Release
-    study: Path
     outcome: Future[dict[str, float]] | None = None
     suspended: list[psutil.Process] = field(default_factory=list)
     suspended_at: float | None = None
@@ -33,14 +36,14 @@ class _Runner:
         return (self.suspended_at or time.perf_counter()) - self.lost_s
 
     def suspend(self) -> None:
-        """Suspend every process of the study.
+        """Suspend every process of the release.
 
         They are known by their environment, since a fork server outlives its parent.
         """
         while running := [
             process
             for process in psutil.process_iter(["environ"])
-            if (process.info["environ"] or {}).get(MARK) == str(self.study)
+            if (process.info["environ"] or {}).get(MARK) == self.release.mark
             and process not in self.suspended
         ]:
             self.suspended += running
@@ -59,16 +62,41 @@ class _Runner:
                 self.suspended.pop().resume()
 
 
-def reproduce_in_turns(studies: dict[Release, Path]) -> list[dict[str, float]]:
-    """Return `Release.reproduce` of two studies, which take turns on the machine."""
-    runners = [_Runner(*each) for each in studies.items()]
+def run_in_turns(
+    studies: dict[Release, Path], *flags: object, **changes: dict[str, Any]
+) -> list[dict[str, float]]:
+    """Make and reproduce a study with each release, and return the seconds of each by stage.
+
+    `flags` and `changes` are those of `Release.new_study`. "in all" includes `init`.
+    """
+
+    def init(release: Release, clock: Clock) -> dict[str, float]:
+        start = clock()
+        release.new_study(studies[release], *flags, **changes)
+        return {"init": clock() - start}
+
+    made = _take_turns(studies, init)
+    ran = _take_turns(studies, lambda release, clock: release.reproduce(studies[release], clock))
+    return [
+        first
+        | {stage: s for stage, s in second.items() if stage != "in all"}
+        | {"in all": first["init"] + second["in all"]}
+        for first, second in zip(made, ran, strict=True)
+    ]
+
+
+def _take_turns(
+    releases: Iterable[Release], work: Callable[[Release, Clock], dict[str, float]]
+) -> list[dict[str, float]]:
+    """Return the outcome of the work with each release. It may start one command."""
+    runners = [_Runner(release) for release in releases]
     with ThreadPoolExecutor(len(runners)) as readers:
         try:
             while not all(runner.outcome and runner.outcome.done() for runner in runners):
                 for runner, turn_s in zip(runners, TURNS_S, strict=True):
                     runner.resume()
                     runner.outcome = runner.outcome or readers.submit(
-                        runner.release.reproduce, runner.study, runner.clock
+                        work, runner.release, runner.clock
                     )
                     wait([runner.outcome], turn_s)
                     runner.suspend()
