@@ -5,6 +5,7 @@ import json
 import re
 from pathlib import Path
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +20,7 @@ from eeglatent.commands.preview import Preview
 from eeglatent.config.data import Dataset
 from eeglatent.config.params import Params, read_params
 from eeglatent.encoder.tables import vectors_in
+from eeglatent.sources.reading import open_recording
 from eeglatent.sources.survey import survey
 
 
@@ -210,3 +212,26 @@ def test_inspect_json_holds_the_guesses_and_the_study(tmp_path, cli):
     assert found["guessed"]["dataset"]["layout"] == "sub{subject}_{condition}"
     assert found["study"]["classes"] == {"condition": {"rest": 30, "task": 30}}
     assert outlook(tmp_path).target == found["study"]["target"] == "condition"
+
+
+@pytest.mark.parametrize(("markers", "n_opened"), [(["Start"], 2), (["Start", "BAD_move"], 4)])
+def test_stray_markers_are_dropped_without_opening_the_files_again(
+    tmp_path, monkeypatch, markers, n_opened
+):
+    for number in (1, 2):
+        raw = writers.pulsed(["Fz", "Cz", "Pz", "Oz"], seconds=60)
+        raw.apply_function(lambda x, shift=number: np.roll(x, 999 * shift))
+        raw.set_annotations(mne.Annotations(range(len(markers)), 0.5, markers))
+        raw.save(tmp_path / f"sub-{number}_raw.fif")
+    opened = []
+    monkeypatch.setattr(
+        "eeglatent.sources.survey.open_recording",
+        lambda *given: opened.append(1) or open_recording(*given),
+    )
+    inference = fitted(tmp_path)
+    assert (inference.params.dataset.events_from, len(opened)) == ("none", n_opened)
+    again = survey(tmp_path, inference.params.dataset)
+    for short, full in zip(inference.survey.recordings, again.recordings, strict=True):
+        pd.testing.assert_frame_equal(short.events, full.events)
+        assert (short.other_events, short.notes) == (full.other_events, full.notes)
+        assert short.bad_spans == full.bad_spans

@@ -76,18 +76,21 @@ def label_events(markers: pd.DataFrame, fields: dict[str, str], events: Events) 
         onset_s, duration_s, event, block, trial, the `rule` that fitted, and a column a label.
     """
     rules = [rule for rule in events.rules or [Rule(regex="(?s).*")] if _applies(rule, fields)]
-    matches = {name: _first_match(name, rules) for name in markers.event.unique()}
+    names = markers.event.tolist()
+    matches = {name: _first_match(name, rules) for name in set(names)}
     block_marker = re.compile(events.block_marker or "(?!)")
-    blocks = np.cumsum([bool(block_marker.fullmatch(name)) for name in markers.event])
+    blocks = np.cumsum([bool(block_marker.fullmatch(name)) for name in names])
     keys = {label_name(key.removeprefix(COLUMN)): key for key in markers if COLUMN in key}
     key_by_label = {label: keys.get(label) for label in map(label_name, events.columns)}
-    wanted = filter(None, key_by_label.values())
-    markers = markers.assign(**{key: tidy_amounts(list(markers[key].fillna(""))) for key in wanted})
+    cells = {key: markers[key].tolist() for key in ("onset_s", "duration_s", EVENT)}
+    for key in filter(None, key_by_label.values()):
+        cells[key] = tidy_amounts(markers[key].fillna("").tolist())
     rows, trial = [], -1
-    for event, block in zip(markers.to_dict("records"), blocks, strict=True):
+    for *values, block in zip(*cells.values(), blocks, strict=True):
+        event = dict(zip(cells, values, strict=True))
         if match := matches[event["event"]]:
             rule, labels = match
-            event |= {label: event.get(key) or None for label, key in key_by_label.items()}
+            event |= {label: event.get(key or "") or None for label, key in key_by_label.items()}
             if trial < 0 or not rule.same_trial:
                 trial += 1
             rows.append({**event, "block": int(block), "trial": trial, "rule": rule, **labels})

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import periodogram
 from scipy.spatial.distance import cdist
 
 BAND_EDGES_HZ = (1, 4, 8, 13, 20, 30, 45)
@@ -19,18 +18,20 @@ MIN_SHARE_NEAREST = 0.6
 MIN_RATIO_BETWEEN_PEOPLE = 1.45
 
 
-def band_powers(excerpts: np.ndarray, sfreq: float) -> np.ndarray:
+def band_powers(freqs: np.ndarray, power: np.ndarray) -> np.ndarray:
     """Return the log power in each band, for the even excerpts and for the odd ones.
 
     Parameters
     ----------
-    excerpts : ndarray, shape (n_excerpts, n_channels, n_times)
+    freqs : ndarray, shape (n_freqs,)
+        In Hz.
+    power : ndarray, shape (n_excerpts, n_channels, n_freqs)
+        The periodogram of each excerpt.
 
     Returns
     -------
     ndarray, shape (2, n_channels, n_bands)
     """
-    freqs, power = periodogram(excerpts, sfreq, window="hann")
     halves = np.stack([np.median(power[::2], axis=0), np.median(power[1::2], axis=0)])
     in_band = np.digitize(freqs, BAND_EDGES_HZ)[:, None] == np.arange(1, len(BAND_EDGES_HZ))
     means = halves @ in_band / np.maximum(in_band.sum(axis=0), 1)

@@ -5,7 +5,7 @@ This is the one way from a path to recordings. `inspect`, `init`, `ingest` and `
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -19,6 +19,7 @@ from eeglatent.sources import copies, likeness, units
 from eeglatent.sources.channels.by_name import names_electrodes
 from eeglatent.sources.channels.exclusions import Exclusion
 from eeglatent.sources.channels.montage import channels_with_positions
+from eeglatent.sources.event_tables import event_table
 from eeglatent.sources.events import check_markers_exist
 from eeglatent.sources.facts import Fact, Unused
 from eeglatent.sources.formats import format_of
@@ -127,6 +128,21 @@ class Survey:
         ranks: dict[datetime | None, int] = {date: rank for rank, date in enumerate(dates)}
         return {summary.source.name: ranks.get(summary.meas_date) for summary in self.recordings}
 
+    def without_events(self, dataset: Dataset) -> "Survey | None":
+        """Return the survey that `events_from: none` would give, without opening the files again.
+
+        None if the search for events may have left more than the events: a problem, a break, a bad
+        span, or a note on a sidecar or on markers that were not used.
+        """
+        has_traces = (
+            each.source.companions or each.unused or each.joins or any(each.bad_spans.values())
+            for each in self.recordings
+        )
+        if self.problems or dataset.markers or any(has_traces):
+            return None
+        bare = [replace(each, events=event_table(), other_events={}) for each in self.recordings]
+        return replace(self, recordings=bare)
+
     def raise_problems(self, skip: bool) -> None:
         """Raise one error that lists the problems, unless they may be skipped and some remain."""
         if skip and self.recordings:
@@ -219,7 +235,8 @@ def _summarise(recording: Recording, dataset: Dataset) -> RecordingSummary:
     with silenced("mne"):
         excerpts = units.excerpts(recording)
         amplitude = units.amplitude(excerpts, recording.sfreq)
-        mains_hz = raw.info["line_freq"] or _mains_hz(excerpts, recording.sfreq)
+    freqs, power = periodogram(excerpts, recording.sfreq, window="hann")
+    mains_hz = raw.info["line_freq"] or _mains_hz(freqs, power)
     if amplitude == 0:
         notes.append("The signal is flat wherever it was sampled.")
     if dataset.unit != "auto" and (doubt := units.unit_doubt(amplitude, dataset.unit)):
@@ -246,16 +263,15 @@ def _summarise(recording: Recording, dataset: Dataset) -> RecordingSummary:
         first_samples=excerpts[0, 0].astype(np.float32) if amplitude else np.zeros(0),
         meas_date=raw.info["meas_date"],
         device=recording.device,
-        band_powers=likeness.band_powers(excerpts, recording.sfreq),
+        band_powers=likeness.band_powers(freqs, power),
         facts=recording.facts | {"unit": units.unit_fact(recording, amplitude, dataset.unit)},
         unused=recording.unused,
         missing_markers=recording.missing_markers,
     )
 
 
-def _mains_hz(excerpts: np.ndarray, sfreq: float) -> float | None:
+def _mains_hz(freqs: np.ndarray, power: np.ndarray) -> float | None:
     """Return 50 or 60, whichever stands out more from the spectrum around it, if either does."""
-    freqs, power = periodogram(excerpts, sfreq, window="hann")
     spectrum = np.median(power.mean(axis=0), axis=0)
     heights = {}
     for hz in (50.0, 60.0):

@@ -173,7 +173,10 @@ class DatasetInference:
             )
         if origin != "auto":
             self._guess("dataset", events_from=origin)
-            self._run_survey()
+            if origin == "none" and (unmarked := self.survey.without_events(self.params.dataset)):
+                self.survey = unmarked
+            else:
+                self._run_survey()
 
     def _likely_marker(self, origin: str) -> str | list[str] | None:
         """Return a column that tells events apart, or channels of codes if there are none."""
