@@ -19,7 +19,7 @@ from eeglatent.evaluation import regions
 from eeglatent.evaluation.embedding import embed_store_variants
 from eeglatent.evaluation.protocols import development_rows
 from eeglatent.evaluation.selection import probe_target
-from eeglatent.runtime.pool import BYTES_EACH, parallel_map, workers_that_fit
+from eeglatent.runtime.pool import n_at_once, parallel_map
 from eeglatent.terminal import track
 
 #: Every mask embeds the epochs again, so a larger study is sampled down to about this many.
@@ -55,7 +55,7 @@ def masking_table(bundle: Bundle, store: EpochStore, settings: Evaluation) -> pd
     kinds, names, masks = zip(*_masks(store), strict=True)
     # Each job adapts to every recording anew, so there are only as many as can run at once.
     every: list[Mask | None] = [None, *masks]
-    per_job = math.ceil(len(every) / workers_that_fit(BYTES_EACH))
+    per_job = math.ceil(len(every) / n_at_once(len(every)))
     jobs = [every[first : first + per_job] for first in range(0, len(every), per_job)]
     by_job = track(parallel_map(score, jobs), "Masking", len(jobs))
     unmasked, *masked = itertools.chain.from_iterable(by_job)
