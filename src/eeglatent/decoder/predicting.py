@@ -195,8 +195,8 @@ class Predictor:
         expectation = "" if score is None else f" (expect {score:z.2f})"
         return (
             f"{name}: seems to hold {held}, which adapting would erase, so the stored statistics "
-            f"weigh most{expectation}. If it is mixed as the training data was, choose the "
-            "statistics 'adapted'."
+            f"weigh most{expectation}. A person unlike those of the study can look so too. If it "
+            "is mixed as the training data was, choose the statistics 'adapted'."
         )
 
     @property
