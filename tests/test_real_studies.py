@@ -1,4 +1,4 @@
-"""Real recordings, and Bath's real layout, through `dvc repro` at a small size."""
+"""Real recordings, and Bath's real layout, through every stage at a small size."""
 
 import pandas as pd
 import pytest
@@ -7,12 +7,13 @@ from signals import SMALL
 from studies import make_study, run_stages, shell
 
 from eeglatent import load_encoder
+from eeglatent.tracking import registry
 from eeglatent.verdicts.results import Results
 
 pytestmark = pytest.mark.slow
 
 
-def test_the_bath_layout_with_the_thesis_recipe(real_eeg, tmp_path):
+def test_the_bath_layout_with_the_thesis_recipe(real_eeg, tmp_path, capsys, monkeypatch):
     copy_metadata(real_eeg, root := tmp_path / "ds004306")
     sessions = {
         "sub-013/ses-01": "sub13_sess-01/sub12_sess01",
@@ -26,7 +27,9 @@ def test_the_bath_layout_with_the_thesis_recipe(real_eeg, tmp_path):
         "evaluation": {"cluster_on": "all"},
     }
     study = make_study(tmp_path / "study", changes, "bath", root, "thesis")
-    assert "first champion" in shell(study.root, "dvc", "repro")
+    monkeypatch.setattr(registry, "verify", lambda *_: None)  # which the next test runs
+    run_stages(study)
+    assert "first champion" in capsys.readouterr().out
     results = Results.read(study.reports)
     assert set(results.tables["clustering"].query("label == 'state'").kind) == {
         "encoder",
@@ -39,7 +42,7 @@ def test_the_bath_layout_with_the_thesis_recipe(real_eeg, tmp_path):
     assert (set(table.subject), set(table.state)) == ({"3"}, {"perception", "imagination"})
 
 
-def test_real_ssvep_from_raw_files_to_embeddings(real_eeg, tmp_path):
+def test_real_ssvep_from_raw_files_to_embeddings(real_eeg, tmp_path, cli, monkeypatch):
     data = real_eeg / "ssvep-exoskeleton"
     changes = {"models": {"concord": {}}, "dataset": {"subjects": [1, 2, 3, 4]}}
     study = make_study(tmp_path / "study", changes, "ssvep-exoskeleton", data)
@@ -49,16 +52,8 @@ def test_real_ssvep_from_raw_files_to_embeddings(real_eeg, tmp_path):
     assert metrics["leaderboard"][0]["verdicts"][0].startswith("stimulus: confounded (")
     assert any("time alone gives it away" in line for line in metrics["warnings"])
     unseen = sorted(data.glob("subject08/*_raw.fif"))[0]
-    shell(
-        tmp_path,
-        "eeglatent",
-        "embed",
-        "eeg-encoder@champion",
-        unseen,
-        "--out",
-        "z.parquet",
-        EEGLATENT_STUDY=str(study.root),
-    )
+    monkeypatch.setenv("EEGLATENT_STUDY", str(study.root))
+    assert cli("embed", "eeg-encoder@champion", unseen, "--out", tmp_path / "z.parquet")[0] == 0
     assert pd.read_parquet(tmp_path / "z.parquet").stimulus.value_counts().tolist() == [8] * 4
 
 

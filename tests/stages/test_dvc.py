@@ -61,6 +61,7 @@ def study(finished, tmp_path):
 
 def test_a_second_run_does_no_work_and_dvc_serves_metrics_and_plots(finished):
     assert repro(finished) == ["check"]
+    assert (finished.models / "a-cae/weights.safetensors").stat().st_nlink == 1
     assert shell(finished.root, "git", "status", "--short") == ""
     metrics = json.loads(shell(finished.root, "dvc", "metrics", "show", "--json"))
     assert set(metrics[""]["data"]["reports/metrics.json"]["data"]["models"]) == {
@@ -97,7 +98,10 @@ def test_an_experiment_logs_to_the_same_store(study):
         f"GIT_{who}_{key}": "test" for who in ("AUTHOR", "COMMITTER") for key in ("NAME", "EMAIL")
     }
     before = len(open_registry(study.root).versions())
-    shell(study.root, "dvc", "exp", "run", "--temp", "-S", "models.a-cae.width=5", **identity)
+    flags = ("--temp", "--name", "wide", "-S", "models.a-cae.width=5")
+    output = shell(study.root, "dvc", "exp", "run", *flags, **identity)
+    assert "exps" not in output.rpartition("\nNext\n")[2]
+    assert "dvc exp apply wide" in output
     assert len(open_registry(study.root).versions()) == before + 1
     assert load_encoder("eeg-encoder@a-cae", study=study.root).settings["width"] == 5
 
