@@ -96,6 +96,7 @@ CHANGES = {
         "covariance_axes": 0, "evoked_axes": 0, "flatten_hz": 0, "shrinkage": 2, "ridge": 0.1,
         "balance": 1, "covariance_weight": 4, "evoked_weight": 1, "training": {"batch_size": 5},
         "line_axes": 0, "band_axes": 0, "shared_axes": 0, "max_size": 8, "spatial_filters": 3,
+        "power_floor": 0.01,
         "robust_sharing": False,
         "filters_each": 2, "bandwidth_hz": 9, "rhythm_axes": 3, "evoked_filters": 1,
         "microvolts": True,

@@ -155,8 +155,11 @@ class Network(nn.Module):
         """
         return None
 
-    def initialise(self, training_set: TrainingSet) -> None:
-        """Fit whatever comes before the first gradient step. By default there is nothing."""
+    def initialise(self, part: TrainingSet) -> None:
+        """Fit whatever comes before the first gradient step. By default there is nothing.
+
+        `part` is the training set. It is passed by position, so a subclass may rename it.
+        """
 
     def optimisers(self, training: Training) -> list[torch.optim.Optimizer]:
         """Create the optimisers. By default one optimiser has all parameters."""

@@ -65,6 +65,7 @@ def reused(compute: Callable[[], Tensors], settings: object, inputs: Iterable[Te
     with suppress(OSError, SafetensorError):
         return safetensors.torch.load(file.read_bytes())
     result = compute()
-    with suppress(OSError), atomic(file) as scratch:  # a full disk only costs time
+    # A full disk, or a folder that another stage has just deleted, only costs time.
+    with suppress(OSError, SafetensorError), atomic(file) as scratch:
         safetensors.torch.save_file({k: x.contiguous().clone() for k, x in result.items()}, scratch)
     return result
