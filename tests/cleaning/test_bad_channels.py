@@ -156,7 +156,7 @@ def test_a_sparse_cap_with_few_live_channels_names_the_flat_and_the_marked(left)
 @pytest.mark.tries("cleaning.fast_pyprep")
 def test_either_path_cleans_real_eeg_alike(real_eeg, monkeypatch):
     (recording,) = read_all(real_eeg / "eegmmidb" / "S003" / "S003R04.edf")
-    raw = recording.raw.load_data().crop(0, 31)
+    raw = recording.raw.load_data().crop(0, 16)
     quick, quality = cleaned(raw, notch_hz=60)
     monkeypatch.delattr(referencing, "find_bad_quickly")
     exact, expected = cleaned(raw, notch_hz=60, fast_pyprep=False)

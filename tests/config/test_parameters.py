@@ -24,6 +24,7 @@ from eeglatent import Encoder, InputError
 from eeglatent.config.data import Dataset, Simulation
 from eeglatent.config.learning import Evaluation, Training
 from eeglatent.encoder.fitting import TrainingData, fit_bundle
+from eeglatent.evaluation.papers import manifolds
 from eeglatent.evaluation.papers.run import model_analyses, study_analyses
 from eeglatent.evaluation.run import evaluate
 from eeglatent.evaluation.tasks import make_task
@@ -243,7 +244,8 @@ def test_training(store):
     )
 
 
-def test_evaluation(store):
+def test_evaluation(store, monkeypatch):
+    monkeypatch.delitem(manifolds.DIMENSIONS, "umap")  # its compiling is left to the slow tests
     bundles = {"model": trained(store, learning_rate=0.01)}
 
     def outcome(change):

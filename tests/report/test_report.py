@@ -169,12 +169,12 @@ def test_figures_past_the_limit_are_named_and_the_first_ones_stay(study, tmp_pat
 
 @pytest.fixture
 def maps_of(study, tmp_path, monkeypatch):
-    """Write a report of maps alone. Returns the size of each map of each figure, and the page."""
+    """Write a report with few figures but maps. Returns the sizes of the maps, and the page."""
     drawn, draw = [], embedding_maps.draw_maps
     results = Results.read(shutil.copytree(study.reports, tmp_path / "reports"))
     monkeypatch.setattr(embedding_maps, "draw_maps", lambda *a: drawn.append(a[1]) or draw(*a))
-    for name in ("draw_model", "draw_analyses"):
-        monkeypatch.setattr(page_module, name, lambda *_: [])
+    for name in ("draw_model", "draw_analyses", "scores.controls", "scores.masking"):
+        monkeypatch.setattr(f"eeglatent.report.page.{name}", lambda *_: [])
 
     def write(**settings):
         page_module.write_report(results, EpochStore.open(study.epochs), Report(**settings))

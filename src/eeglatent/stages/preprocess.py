@@ -111,6 +111,8 @@ def _clean(jobs: list[Job], pool: Pool) -> Problems:
 
 def _run(jobs: list[Job], pool: Pool) -> Problems:
     """Run the jobs in the pool, under a progress bar."""
+    if not jobs:
+        return {}
     try:
         outcomes = track(pool.map(Job.run, jobs), "Cleaning", len(jobs))
         return {name: problem for name, problem in outcomes if problem}
