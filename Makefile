@@ -43,7 +43,7 @@ test: lint  ## Linters, type checker and the quick tests
 test-slow: install  ## Whole studies, real servers and a real browser
 	.venv/bin/pytest -m slow -n 2 --dist loadfile --durations 15
 
-bench: .venv/.runs  ## BENCH="steps feeding" picks some
+bench: install  ## BENCH="steps feeding" picks some
 	.venv/bin/python -m benchmarks $(BENCH)
 
 ui: .venv/.runs  ## MLflow's UI on loopback
