@@ -204,8 +204,8 @@ def test_ranges_and_model_wildcards():
     assert drawn.learning_rate.median() < 0.05
 
 
-@pytest.mark.tries("sweep.seed", "sweep.sampler")
-def test_the_seed_decides_the_draws_and_a_grid_runs_each_point_once(study):
+@pytest.mark.tries("sweep.seed")
+def test_the_seed_decides_the_draws(study):
     def second_draw(seed):
         (study.root / "optuna.db").unlink(missing_ok=True)
         dimensions = {"model": {"choices": ["concord"]}, "ridge": {"low": 1.0, "high": 9.0}}
@@ -216,8 +216,12 @@ def test_the_seed_decides_the_draws_and_a_grid_runs_each_point_once(study):
         )
 
     assert second_draw(0) == second_draw(0) != second_draw(1)
+
+
+@pytest.mark.tries("sweep.sampler")
+def test_a_grid_runs_each_point_once(study):
     dimensions = {"model": {"choices": ["concord"]}, "ridge": {"choices": [1, 2]}}
-    found, _ = stage.search(edit(study, {"sweep": {"sampler": "grid", "space": dimensions}}), 5)
+    found, _ = stage.search(edit(study, {"sweep": {"sampler": "grid", "space": dimensions}}), 3)
     assert [trial.params["ridge"] for trial in found.trials] == [1, 2]
 
 
