@@ -4,10 +4,8 @@ import atexit
 import functools
 import gc
 import importlib
-import operator
 import os
 import re
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import ModuleType
@@ -19,7 +17,6 @@ from eeglatent.runtime.gpus import hide_gpus, sees_gpu
 from eeglatent.text import open_text
 
 if TYPE_CHECKING:
-    from eeglatent.config.params import Params
     from eeglatent.config.study import Study
 
 STAGES = ("ingest", "preprocess", "prepare", "train", "sweep", "evaluate", "report", "promote")
@@ -57,7 +54,7 @@ def run_stage(name: str, arguments: list[str]) -> None:
 
 def _set_up_process(name: str) -> None:
     """Hide a GPU that the stage does not need, and exit if a fork of the server runs the stage."""
-    if sees_gpu() and not (name in MAY_USE_GPU and uses_gpu(name, _find_study().params)):
+    if sees_gpu() and not _uses_gpu(name):
         hide_gpus()
     in_server = name in START_SERVER | RUN_IN_SERVER and client.is_possible()
     if in_server and has_one_device(Path("params.yaml")):
@@ -71,7 +68,13 @@ def _run_here(name: str, arguments: list[str]) -> None:
     """Run a stage from this process, with the workers that it may have."""
     study = _find_study()
     module = _import_without_gc(f"eeglatent.stages.{name}")
-    command = getattr(module, "main", module.run)
+    command = functools.partial(getattr(module, "main", module.run), study, *arguments)
+    if name == "train" and has_one_device(study.root / "params.yaml"):
+        from eeglatent.stages.placement import must_train_on_cluster, train_on_cluster
+
+        if must_train_on_cluster(study.params):
+            train_on_cluster(command, study.params)
+            return
     with ExitStack() as stack:
         if name in USE_FORKS and client.can_fork():
             from eeglatent.runtime.pool import forks_allowed
@@ -81,10 +84,7 @@ def _run_here(name: str, arguments: list[str]) -> None:
             from eeglatent.runtime.workers import spare_worker
 
             stack.enter_context(spare_worker())
-        if name == "train" and _must_train_on_cluster(study):
-            _train_on_cluster(functools.partial(command, study, *arguments), study.params)
-        else:
-            command(study, *arguments)
+        command()
 
 
 def _find_study() -> "Study":
@@ -93,48 +93,13 @@ def _find_study() -> "Study":
     return Study.find(Path.cwd())
 
 
-def uses_gpu(name: str, params: "Params") -> bool:
-    """Return whether a stage of `MAY_USE_GPU` is to use this machine's GPU, and so not to fork.
-
-    Most of `evaluate` is probes and permutations, which gain more from forks than from a GPU. It
-    keeps the GPU if it trains a classifier, or has only one worker anyway.
-    """
-    from eeglatent.runtime.pool import BYTES_EACH, workers_that_fit
-
-    if name == "sweep":
-        return params.training.device != "cpu" and not params.compute.scheduler
-    devices = _training_devices(params)
-    if name == "evaluate":
-        if classifier := params.evaluation.latent_classifier:
-            devices.add(classifier.training.get("device", "cpu"))
-        elif (params.compute.workers or workers_that_fit(BYTES_EACH)) > 1:
-            return False
-    return devices != {"cpu"}
-
-
-def _training_devices(params: "Params") -> set[str]:
-    """Return the study's `training.device`, and any that a model has of its own."""
-    general = params.training.device
-    own = (settings.get("training") or {} for settings in params.models.values())
-    return {general, *(training.get("device", general) for training in own)}
-
-
-def _must_train_on_cluster(study: "Study") -> bool:
-    """Return whether the study names a cluster, and a device that this machine lacks."""
-    from eeglatent.training.devices import available_devices
-
-    if not (study.params.compute.scheduler and has_one_device(study.root / "params.yaml")):
+def _uses_gpu(name: str) -> bool:
+    """Return whether a stage is to use this machine's GPU."""
+    if name not in MAY_USE_GPU:
         return False
-    return not _training_devices(study.params) <= {"auto", *available_devices()}
+    from eeglatent.stages.placement import uses_gpu
 
-
-def _train_on_cluster(train: Callable[[], None], params: "Params") -> None:
-    """Have a Dask worker train a model, so that `dvc repro` can finish on a login node."""
-    from eeglatent.runtime.pool import Pool
-    from eeglatent.terminal import say
-
-    say("This machine lacks the training device, so a Dask worker trains. MLflow has its curves.")
-    list(Pool(1, params.compute.scheduler).map(operator.call, [train]))
+    return uses_gpu(name, _find_study().params)
 
 
 def has_one_device(params: Path) -> bool:
