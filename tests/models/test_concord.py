@@ -230,7 +230,8 @@ def test_concord_net_holds_concords_solution_and_gives_the_rhythms_their_weight(
 
 
 @pytest.mark.parametrize(
-    ("channels", "seconds", "weight"), [(3, 4, 16 / 9), (8, 4, 0.25), (1, 10, 2), (64, 4, 0.05)]
+    ("channels", "seconds", "weight"),
+    [(3, 4, 16 / 9), (8, 4, 0.25), (1, 10, 2), (64, 4, 0.05), (4, 1, 1 / 256)],
 )
 def test_the_rhythms_count_more_in_long_epochs_of_few_channels(channels, seconds, weight):
     with torch.device("meta"):

@@ -34,7 +34,7 @@ from eeglatent.models.concord.twins import NetworkWithViews
 
 MIN_SAMPLES = 8
 MAX_FIT_VALUES = 30_000_000
-#: The least and the most that `rhythm_weight: auto` gives.
+#: The least and the most that `rhythm_weight: auto` gives to epochs of 2 s or more.
 AUTO_WEIGHTS = (0.05, 2.0)
 #: The weight of a batch in the running variance of each branch.
 MOMENTUM = 0.1
@@ -205,11 +205,13 @@ class ExtendedConcordNetwork(NetworkWithViews):
 def auto_rhythm_weight(shape: Shape) -> float:
     """Return the rhythms' variance beside concord's: the squared seconds of an epoch per channel.
 
-    Long epochs of few channels measure a rhythm's power well, and hold little else. In short epochs
-    it is mostly noise, and with many channels the learned filters begin to tell who the person is.
+    Long epochs of few channels measure a rhythm's power well, and hold little else. With many
+    channels the learned filters begin to tell who the person is. The weight also fades quickly if
+    half an epoch is shorter than the spectrum's window of 1 s, since the rhythms are then noise.
     """
-    least, most = AUTO_WEIGHTS
-    return min(max((shape.n_times / shape.sfreq / shape.n_channels) ** 2, least), most)
+    (least, most), length_s = AUTO_WEIGHTS, shape.n_times / shape.sfreq
+    weight = min(max((length_s / shape.n_channels) ** 2, least), most)
+    return weight * min(length_s / 2, 1) ** 4
 
 
 class ConcordNet(AdaptiveArchitecture):
