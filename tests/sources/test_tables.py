@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from studies import read_all
 
 from eeglatent import InputError
+from eeglatent.config.data import Dataset
 from eeglatent.sources import tables
 from eeglatent.sources.event_tables import read_events_table
+from eeglatent.sources.survey import survey
 from eeglatent.text import write_csv
 
 EVENTS = "onset,duration,trial_type\n0.5,0,left hand\n12.25,1.5,2\n"
@@ -141,3 +143,22 @@ def test_formulas_stay_text_in_csv(tmp_path):
     write_csv(pd.DataFrame({"=a": ["=1+1", "@x", "-1", "-2+3"], "n": -1.5}), tmp_path / "a.csv")
     lines = (tmp_path / "a.csv").read_text(encoding="utf-8").splitlines()
     assert lines == ["'=a,n", "'=1+1,-1.5", "'@x,-1.5", "-1,-1.5", "'-2+3,-1.5"]
+
+
+@pytest.mark.parametrize(
+    ("first_s", "ticks", "rules", "ranks"),
+    [
+        (1.5e9, 1, 2, [1, 0]),
+        (1.5e9, 1000, 2, [1, 0]),
+        (5000, 1, 2, [None, None]),  # a device's own clock, which may have been reset
+        (1.5e9, 1, 1, [None, None]),
+    ],
+)
+def test_unix_time_stamps_give_the_order_of_recordings(tmp_path, first_s, ticks, rules, ranks):
+    rng = np.random.default_rng(0)
+    for name, later_s in (("a", 3600), ("b", 0)):
+        table = pd.DataFrame(10 * rng.normal(size=(1024, 2)), columns=["C3", "C4"])
+        table.insert(0, "timestamp", ticks * (first_s + later_s + np.arange(1024) / 256))
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    started = survey(tmp_path, Dataset(reading_rules=rules)).started
+    assert [started[name] for name in sorted(started)] == ranks

@@ -1,6 +1,7 @@
 """What a format's reader returns: all channels and annotations, before any is judged."""
 
 from dataclasses import dataclass, field
+from datetime import datetime
 
 import mne
 import numpy as np
@@ -56,3 +57,4 @@ class FileContents:
     unused: list[Unused] = field(default_factory=list)
     unit: str | None = "V"  # of the numbers in `raw`; None if the file does not state it
     markers_found: list[str] = field(default_factory=list)  # those of dataset.marker that it used
+    stamped_start: datetime | None = None  # by the rows' time stamps, where `raw` has no date

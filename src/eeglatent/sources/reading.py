@@ -157,6 +157,7 @@ def recording_from_contents(contents: FileContents, source: Source, dataset: Dat
         facts=_facts(contents, dataset),
         unused=list({unused.name: unused for unused in contents.unused}.values()),
         missing_markers=markers.missing,
+        stamped_start=contents.stamped_start,
     )
     if raw.preload:
         mark_missing(recording, dataset.max_gap_s, are_zeros_missing=dataset.reading_rules > 1)

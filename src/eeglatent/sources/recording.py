@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Protocol
 
@@ -78,6 +79,12 @@ class Recording:
     facts: dict[str, Fact] = field(default_factory=dict)
     unused: list[Unused] = field(default_factory=list)
     missing_markers: list[str] = field(default_factory=list)  # of dataset.marker
+    stamped_start: datetime | None = None  # see FileContents
+
+    @property
+    def start(self) -> datetime | None:
+        """When the recording began, by its header or its time stamps; None if neither says."""
+        return self.raw.info["meas_date"] or self.stamped_start
 
     @property
     def n_samples(self) -> int:

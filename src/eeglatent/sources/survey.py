@@ -261,7 +261,7 @@ def _summarise(recording: Recording, dataset: Dataset) -> RecordingSummary:
         bad_spans=recording.bad_spans,
         other_events=recording.other_events,
         first_samples=excerpts[0, 0].astype(np.float32) if amplitude else np.zeros(0),
-        meas_date=raw.info["meas_date"],
+        meas_date=recording.start,
         device=recording.device,
         band_powers=likeness.band_powers(freqs, power),
         facts=recording.facts | {"unit": units.unit_fact(recording, amplitude, dataset.unit)},

@@ -20,7 +20,7 @@ from eeglatent.sources.formats import columns, long_tables, rates, wide_tables
 from eeglatent.sources.formats.checks import once_per_file
 from eeglatent.sources.formats.columns import Columns, Roles
 from eeglatent.sources.formats.stacking import MAX_CHANNELS, check_channel_count, eeg_info
-from eeglatent.sources.formats.timing import ticks_in_a_second
+from eeglatent.sources.formats.timing import start_date, ticks_in_a_second
 from eeglatent.sources.recording import Source
 from eeglatent.sources.tables import Table, event_name, is_number
 from eeglatent.sources.units import common_unit
@@ -160,6 +160,7 @@ def read_table(table: Table, dataset: Dataset) -> FileContents:
         ],
         unit=common_unit([*table.units, *(unit_in_name(names[at]) or "" for at in channels)]),
         markers_found=dataset.markers,
+        stamped_start=start_date(stamps_s) if dataset.reading_rules > 1 else None,
     )
 
 

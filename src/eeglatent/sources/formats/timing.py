@@ -1,6 +1,7 @@
 """Finding the sampling rate, pauses and lost samples from time stamps or a sample counter."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 
 import mne
@@ -19,6 +20,8 @@ JITTER_S = 0.015
 SET_BACK_S = 0.1
 #: Rows over which such stamps are compared.
 REACH = 256
+#: The years 2001 to 2100. A smaller stamp counts from the start of a device or a program.
+UNIX_TIMES_S = (1e9, 4.1e9)
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,13 @@ def ticks_in_a_second(stamps: np.ndarray) -> float:
     """Return 1, 1e3, 1e6 or 1e9 for stamps in s, ms, µs or ns: whichever gives a rate of EEG."""
     step = _usual_step(np.diff(stamps))
     return next((unit for unit in (1, 1e3, 1e6) if step / unit <= 1 / 16), 1e9)
+
+
+def start_date(stamps_s: np.ndarray | None) -> datetime | None:
+    """Return the date of the first time stamp if they are Unix times, and otherwise None."""
+    if stamps_s is None or not UNIX_TIMES_S[0] < stamps_s[0] < UNIX_TIMES_S[1]:
+        return None
+    return datetime.fromtimestamp(stamps_s[0], UTC)
 
 
 def find_timing(
