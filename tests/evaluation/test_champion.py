@@ -112,7 +112,7 @@ def test_a_study_follows_the_rule_in_its_metrics_registry_and_words(tmp_path, mo
     assert champion_after(default_model=lower, lead_confidence=0.9999) == lower
     printed = " ".join(capsys.readouterr().out.split())
     assert f"The highest score is that of {higher}" in printed
-    assert "The champion is a classical feature" in printed
+    assert "It is a classical feature" in printed
     assert "does not beat its controls" not in printed
     assert champion_after(default_model=lower, lead_confidence=0) == higher
     with pytest.raises(InputError, match="Did you mean 'concord'"):

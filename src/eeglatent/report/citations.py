@@ -80,10 +80,10 @@ MODELS = {
     "universal": "a convolutional and Transformer autoencoder (Ahmadi and Mesin 2025)",
     "veegnet*": "a variational autoencoder with a classifier (Zancanaro et al.)",
     "semantic-dbn": "a deep belief network (Mayor Torres et al.)",
-    "concord": "a projection of spectra, covariances and waveforms on the axes where an epoch's "
-    "halves, or its views, agree",
-    "concord-net": "a network whose spatial and temporal filters were trained so that an epoch's "
-    "halves agree",
+    "concord": "a linear projection of spectra, covariances and waveforms, fitted without labels "
+    "to keep what the two halves of an epoch have in common",
+    "concord-net": "a network whose spatial and temporal filters were trained without labels "
+    "to keep what the two halves of an epoch have in common",
     "classical-*": "a fixed classical feature, reduced to principal components if it is wide",
     "riemanispectranet*": "a classifier of manifold features and spectrograms (Falciglia et al.)",
     "s[pt]*net": "a part of RieManiSpectraNet (Falciglia et al.)",

@@ -122,7 +122,7 @@ def _cutting(store: EpochStore) -> str:
         where = f"starting {lag or 'at '}each event"
         rules = store.preparation.events
         if rules.until_next or any(rule.tile for rule in rules.rules):
-            where += " and filling those that last"
+            where += ", with more epochs one after another while the event lasted"
     if settings.window_s:
         where = f"as windows of longer ones that were cut {where}"
     drops = sum((Counter(record["dropped"]) for record in store.recordings.values()), Counter())

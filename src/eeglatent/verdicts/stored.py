@@ -60,7 +60,7 @@ def table_from_tag(tag: str) -> VerdictTable | None:
         Row(**row | {"cautions": [Caution(*pair) for pair in row["cautions"]]})
         for row in stored["rows"]
     ]
-    later = {key: stored[key] for key in ("is_classical", "outcome") if key in stored}
+    later = {key: stored[key] for key in ("is_classical", "ability") if key in stored}
     return VerdictTable(rows, stored["beats_controls"], stored["remarks"], **later)
 
 

@@ -151,7 +151,7 @@ def _with_folds(words: str) -> Template:
 
     def template(level: str, held_out: str | None) -> str:
         text = words.format(level=level)
-        return f"{text}; folds hold out whole {held_out}s" if held_out else text
+        return f"{text}; the pooled score holds out whole {held_out}s" if held_out else text
 
     return template
 
@@ -171,8 +171,8 @@ def _frontal_channels(
     frontal: float, whole: float, remaining: list[dict[str, Any]], is_rough: bool
 ) -> str:
     words = (
-        f"frontal channels alone reach {frontal:.2f}, and all channels {whole:.2f}; eye movements "
-        "may explain it"
+        f"frontal channels alone reach {frontal:.2f}, and all channels {whole:.2f}, with classical "
+        "features; eye movements may explain it"
     )
     if not remaining:
         return words
@@ -261,7 +261,8 @@ WORDING: dict[Code, Wording] = {
     Code.UNKNOWN_ORDER: Wording(
         "neither dates nor run numbers give the order of a subject's {level}s; if one class "
         "always came first, time could explain it",
-        "Name the run in dataset.layout, or check the order in your notes.",
+        "Check the order in your notes. To have it tested, number each subject's files in the "
+        "order of recording, as the column `run` of a table (--table).",
     ),
     Code.TIME_ALONE: Wording(_control_alone("time"), _SHUFFLE),
     Code.PADDING_ALONE: Wording(_control_alone("padding"), _CUT),
@@ -293,8 +294,9 @@ WORDING: dict[Code, Wording] = {
     ),
     Code.NO_TRANSFER: Wording("the probe does not carry over to other subjects ({score:.2f})"),
     Code.NOT_ACROSS_SUBJECTS: Wording(
-        "decodable within subjects, not across: one probe for all reaches {score:z.2f} (chance "
-        "{chance:z.2f}); to rank models by a probe for each, set evaluation.question to within"
+        "decodable within subjects, not shown across: the leaderboard has one probe for all, "
+        "which reaches {score:z.2f} (chance {chance:z.2f}); to rank models by a probe for each, "
+        "set evaluation.question to within in params.yaml"
     ),
     Code.HOLDS_WITHIN_VARIABLE: Wording(
         _with_variable("still decodable where {other} is the same ({p})")
@@ -370,8 +372,8 @@ class VerdictTable:
     beats_controls: bool
     remarks: list[str]
     is_classical: bool = False
-    #: A sentence on what the model is good for. Empty in the table of an earlier release.
-    outcome: str = ""
+    #: What the model is good for, to follow its name. Empty in the table of an earlier release.
+    ability: str = ""
 
     @property
     def ranking(self) -> Row:
@@ -380,12 +382,13 @@ class VerdictTable:
         return self.rows[-1] if is_consistency else self.rows[0]
 
     def standing(self, who: str) -> str:
-        """Say how the model, called `who`, stands to its controls, and what it decodes."""
+        """Say what the model, called `who`, decodes, and how it stands to its controls."""
         if self.is_classical:
             relation = "is a classical feature: a fixed formula, of the kind that controls use"
         else:
-            relation = f"{'beats' if self.beats_controls else 'does not beat'} its controls"
-        return f"{who} {relation}. {self.outcome}".rstrip()
+            verb = "beats" if self.beats_controls else "does not beat"
+            relation = f"{verb} its controls, which are its untrained self and classical features"
+        return f"{who} {self.ability}. It {relation}." if self.ability else f"{who} {relation}."
 
 
 def verdict_table(assessment: Assessment) -> VerdictTable:
@@ -401,24 +404,24 @@ def verdict_table(assessment: Assessment) -> VerdictTable:
         comparisons = ", and ".join(map(_difference, ranking.comparisons))
         remarks.insert(0, f"On {ranking.label}, its lead {comparisons}.")
     is_classical = assessment.is_classical
-    return VerdictTable(rows, ranking.beats_controls, remarks, is_classical, _outcome(ranking))
+    return VerdictTable(rows, ranking.beats_controls, remarks, is_classical, _ability(ranking))
 
 
-def _outcome(verdict: Verdict) -> str:
+def _ability(verdict: Verdict) -> str:
     """Word, for a newcomer, what the verdict that ranks a model means."""
     label, score = verdict.label, verdict.score
     if label is None:
-        return "No target could be scored, so only its consistency was measured."
+        return "was measured only for consistency, since no target could be scored"
     if score is None or verdict.status == Status.UNTESTABLE:
-        return f"The study is too small to tell whether it decodes {label}."
+        return f"cannot be tested on {label}, since the study is too small"
     figures = f"{_metric(score)}{score.value:z.2f}, where chance is {score.chance:z.2f}"
     if verdict.status == Status.DECODABLE:
-        return f"It decodes {label}: {figures}."
+        return f"decodes {label}: {figures}"
     if verdict.status == Status.WITHIN_SUBJECTS:
-        return f"It decodes {label} within subjects, not across: {figures}."
+        return f"decodes {label} within subjects, with a probe for each: {figures}"
     if verdict.status == Status.CONFOUNDED:
-        return f"Its score on {label} is {figures}, but a confound could explain it."
-    return f"It is not shown to decode {label}: {figures}."
+        return f"has a score on {label} that a confound could explain: {figures}"
+    return f"is not shown to decode {label}: {figures}"
 
 
 def _label_remarks(verdict: Verdict) -> list[str]:
