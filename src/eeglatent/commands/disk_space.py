@@ -18,7 +18,9 @@ from eeglatent.terminal import say, warn
 VALUE_BYTES = 4
 #: Averages over the models of the recipe `quick`: the weights for each value of an epoch, the
 #: embedding of an epoch, and a model's figures and tables, with its share of the report.
-WEIGHT_BYTES, EMBEDDING_BYTES, REPORT_BYTES = 140, 1100, 1.5e6
+WEIGHT_BYTES, EMBEDDING_BYTES, REPORT_BYTES = 215, 1100, 1.5e6
+#: Weights grow with the epoch mostly in the models of fixed features, which are at most so many.
+MAX_WIDE_MODELS = 9
 #: How often each is stored: in the study and in DVC's cache; in MLflow, the weights of the encoder
 #: and of the decoder, and the embeddings.
 WEIGHT_COPIES, EMBEDDING_COPIES, REPORT_COPIES = 4, 3, 3
@@ -78,11 +80,9 @@ class StudySize:
     @property
     def result_bytes(self) -> float:
         """The size of the models and the report, with their copies."""
-        return self.n_models * (
-            WEIGHT_COPIES * WEIGHT_BYTES * self.epoch_values
-            + EMBEDDING_COPIES * EMBEDDING_BYTES * self.n_epochs
-            + REPORT_COPIES * REPORT_BYTES
-        )
+        weights = min(self.n_models, MAX_WIDE_MODELS) * WEIGHT_BYTES * self.epoch_values
+        each = EMBEDDING_COPIES * EMBEDDING_BYTES * self.n_epochs + REPORT_COPIES * REPORT_BYTES
+        return WEIGHT_COPIES * weights + self.n_models * each
 
 
 def print_disk_space(size: StudySize, folder: Path) -> None:
