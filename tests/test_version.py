@@ -21,7 +21,7 @@ def commit_all(root, project):
     git = ["git", "-C", str(root), "-c", "user.name=test", "-c", "user.email=test@localhost"]
     for arguments in (["init"], ["add", "."], ["commit", "-m", project]):
         subprocess.run([*git, *arguments], check=True, capture_output=True)
-    return subprocess.check_output([*git, "rev-parse", "HEAD"], text=True)[:10]
+    return subprocess.check_output([*git, "rev-parse", "HEAD"], encoding="utf-8")[:10]
 
 
 @pytest.fixture
