@@ -60,8 +60,8 @@ def table_from_tag(tag: str) -> VerdictTable | None:
         Row(**row | {"cautions": [Caution(*pair) for pair in row["cautions"]]})
         for row in stored["rows"]
     ]
-    is_classical = stored.get("is_classical", False)
-    return VerdictTable(rows, stored["beats_controls"], stored["remarks"], is_classical)
+    later = {key: stored[key] for key in ("is_classical", "ability") if key in stored}
+    return VerdictTable(rows, stored["beats_controls"], stored["remarks"], **later)
 
 
 def _table_from_words(entry: dict[str, Any], alpha: float) -> VerdictTable:
