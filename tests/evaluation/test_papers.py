@@ -56,6 +56,7 @@ def test_a_subject_vector_is_the_mean_at_unit_length():
     assert vectors.to_numpy().tolist() == [["a", 0.6, 0.8], ["b", 0, 1]]
 
 
+@pytest.mark.slow
 def test_the_latent_map_classifier_learns_an_effect_and_not_shuffled_labels(store, labellings):
     settings, training = architecture("universal", SMALL["universal"]), Training(max_epochs=0)
     bundle = fit_bundle(

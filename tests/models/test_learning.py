@@ -63,6 +63,7 @@ def test_no_model_is_left_out():
 
 
 @pytest.mark.parametrize("model", AUTOENCODERS)
+@pytest.mark.slow
 def test_an_autoencoder_learns_to_rebuild_new_epochs(model):
     x, new = waves(80, 0), waves(50, 1)
     # Model B normalises across its temporal filters, which leaves only a sign of two.

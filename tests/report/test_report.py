@@ -200,6 +200,7 @@ def test_umap_learn_draws_one_map_under_both_its_names_and_is_cited(maps_of):
     assert "arXiv:1802.03426" in page
 
 
+@pytest.mark.slow
 def test_three_epochs_without_labels_still_give_a_report(tmp_path):
     changes = {
         "epochs": {"length_s": 4},

@@ -90,6 +90,7 @@ def test_trials_are_child_runs_and_the_best_is_trained_in_full(study):
     assert "probe-" in shell(study.root, "optuna", "studies", "--storage", "sqlite:///optuna.db")
 
 
+@pytest.mark.slow
 def test_a_trial_that_raises_or_gives_nan_fails_alone(study, monkeypatch):
     outcomes = iter([torch.OutOfMemoryError("no memory"), float("nan")])
     real = trials.objective_value
@@ -113,6 +114,7 @@ def test_the_models_to_start_with_come_first(study):
     }
 
 
+@pytest.mark.slow
 def test_every_papers_model_can_be_swept(study):
     names = ["universal", "veegnet1", "semantic-dbn", "riemanispectranet"]
     small = {"cnn_width": 4, "width": 2, "latent_size": 8, "stft_size": 16, "feedforward": 4}
@@ -157,6 +159,7 @@ def test_any_storage_url_and_an_objective_without_labels(study, tmp_path):
         stage.search(edit(study, {"sweep": {"storage": "nonsense"}}), 1)
 
 
+@pytest.mark.slow
 def test_workers_that_open_a_new_study_at_once_share_it(study):
     params = study.params
     plan = studies.SweepPlan(

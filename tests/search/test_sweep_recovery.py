@@ -48,12 +48,14 @@ def fail_in_turn(monkeypatch, *errors):
     monkeypatch.setattr(trials, "fit_bundle", sometimes)
 
 
+@pytest.mark.slow
 def test_a_new_target_starts_a_new_study(study):
     first = stage.search(study, 1)[0].study_name
     run_stages(study := edit(study, {"events": {"target": "state"}}), "prepare")
     assert stage.search(study, 1)[0].study_name != first
 
 
+@pytest.mark.slow
 def test_a_sweep_recovers_once_the_gpu_is_free(study, monkeypatch):
     fail_in_turn(monkeypatch, *[RuntimeError("CUDA error: the device is busy")] * 2)
     with pytest.raises(InputError, match="every trial failed"):
@@ -63,6 +65,7 @@ def test_a_sweep_recovers_once_the_gpu_is_free(study, monkeypatch):
     assert [t.params for t in found.trials[:2]] == [t.params for t in found.trials[2:]]
 
 
+@pytest.mark.slow
 def test_only_a_failure_that_may_pass_is_tried_again(study, monkeypatch):
     fail_in_turn(monkeypatch, None, InputError("diverged"), torch.OutOfMemoryError("full"))
     stage.search(study, 3)
@@ -71,6 +74,7 @@ def test_only_a_failure_that_may_pass_is_tried_again(study, monkeypatch):
     assert found.trials[3].params == found.trials[2].params
 
 
+@pytest.mark.slow
 def test_a_sweep_waits_for_a_trial_that_another_process_holds(study, capsys):
     found, _ = stage.search(study, 1)
     held, other = found.ask(), psutil.Process().parent()
@@ -84,6 +88,7 @@ def test_a_sweep_waits_for_a_trial_that_another_process_holds(study, capsys):
     assert "Another process" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_workers_that_never_begin_a_trial_are_an_error(study, monkeypatch):
     monkeypatch.setattr(trials.Job, "run", lambda _: None)
     with pytest.raises(InputError, match=r"compute\.workers"):

@@ -20,6 +20,7 @@ def tree(real_eeg, tmp_path):
     return tmp_path / "ds004306", copy_metadata(real_eeg, tmp_path / "ds004306")
 
 
+@pytest.mark.slow
 def test_the_whole_dataset_is_counted(tree, cli):
     root, files = tree
     write_sparse(root, files)

@@ -111,6 +111,7 @@ def test_a_run_holds_parameters_curves_scores_and_embeddings(original):
     assert (tags["beats_controls"], tags["verdict"].startswith("concept: ")) == ("False", True)
 
 
+@pytest.mark.slow
 def test_a_new_process_gives_the_same_numbers_without_lightning(original, tmp_path):
     np.save(tmp_path / "x.npy", EpochStore.open(original.epochs).signals[:33])
     script = (
@@ -180,6 +181,7 @@ def test_reading_never_creates_a_store(tmp_path, cli):
     assert not (study.root / "mlflow.db").exists()
 
 
+@pytest.mark.slow
 def test_repeating_a_run_registers_no_duplicate(study):
     run_stages(study, "train", *AFTER_TRAINING)
     assert (len(open_registry(study.root).versions()), len(runs(study))) == (1, 1)
@@ -285,6 +287,7 @@ def test_an_interruption_while_publishing_loses_nothing(challenged, tmp_path, mo
 
 
 @pytest.mark.parametrize("lost", [["mlflow.db"], ["mlruns"], ["mlflow.db", "mlruns"]])
+@pytest.mark.slow
 def test_a_lost_store_is_restored_from_the_bundles(study, lost):
     bundle_id = champion(study).tags["bundle_id"]
     moved = study.root.with_name("moved")  # MLflow keeps connections open
@@ -295,6 +298,7 @@ def test_a_lost_store_is_restored_from_the_bundles(study, lost):
     assert {"curves/validation_loss", "score"} <= set(run.data.metrics)
 
 
+@pytest.mark.slow
 def test_versions_read_without_mlflow_are_mlflows_own(with_concord):
     study = with_concord
     registry = open_registry(study.root)
@@ -309,6 +313,7 @@ def test_versions_read_without_mlflow_are_mlflows_own(with_concord):
     assert (champion(study).number, champion(study).tags["name"]) == (4, "concord")
 
 
+@pytest.mark.slow
 def test_a_moved_study_loads_by_name_and_its_paths_are_mended(original, tmp_path):
     moved = Study(shutil.copytree(original.root, tmp_path / "moved"))
     expected = Results.read(moved.reports).leaderboard[0]["bundle_id"]
