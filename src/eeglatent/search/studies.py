@@ -63,8 +63,8 @@ class SweepPlan:
 
     def lock(self) -> FileLock:
         """Return the file lock under which a process changes the study's queue."""
-        (self.location.home / ".cache").mkdir(exist_ok=True)
-        return FileLock(self.location.home / ".cache" / "optuna.lock")
+        self.location.cache.mkdir(exist_ok=True)
+        return FileLock(self.location.cache / "optuna.lock")
 
 
 def open_study(plan: SweepPlan) -> optuna.Study:

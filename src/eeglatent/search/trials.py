@@ -56,9 +56,8 @@ class Job:
             with Tracker.connect(self.plan.location).running(key, name, self.parent_run) as run:
                 run.log_params({**drawn, "data_hash": self.plan.data_hash})
                 run.log_epochs(store.preparation.dataset.name, store.data_hash)
-                cache = self.plan.location.home / ".cache"
                 try:
-                    with reusing(cache, store.data_hash, self.plan.fitting_code):
+                    with reusing(self.plan.location.cache, store.data_hash, self.plan.fitting_code):
                         return self._train(trial, store, run, gpu)
                 except optuna.TrialPruned:
                     run.set_tags({"pruned": True})

@@ -24,8 +24,8 @@ EXPERIMENT_TAGS = {"mlflow.experimentKind": "custom_model_development"}
 
 def lock(location: Location, purpose: str) -> FileLock:
     """Return the lock that keeps two processes of a study from doing `purpose` at once."""
-    (location.home / ".cache").mkdir(exist_ok=True)
-    return FileLock(location.home / ".cache" / f"mlflow-{purpose}.lock")
+    location.cache.mkdir(exist_ok=True)
+    return FileLock(location.cache / f"mlflow-{purpose}.lock")
 
 
 def connect_to_write(location: Location) -> tuple[MlflowClient, str]:

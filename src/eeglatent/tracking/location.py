@@ -41,6 +41,11 @@ class Location:
         return cls(home, None if is_local else uri, model_name)
 
     @property
+    def cache(self) -> Path:
+        """The study's folder for locks, and for files that can be made again."""
+        return self.home / ".cache"
+
+    @property
     def database(self) -> Path:
         return self.home / "mlflow.db"
 

@@ -14,7 +14,7 @@ def _stamp(location: Location) -> Path:
 
     It is in the study, since the store cannot distinguish one study from another.
     """
-    return location.home / ".cache" / f"published-{digest(location.uri, location.model_name)}"
+    return location.cache / f"published-{digest(location.uri, location.model_name)}"
 
 
 def _last_published(location: Location) -> str | None:

@@ -62,8 +62,8 @@ class Rhythms(nn.Module):
     def spectra(self, x: Tensor) -> Tensor:
         """Return `short_time_spectra` as (channels, epochs, 2 * windows, frequencies).
 
-        It is linear, so one product with its response to impulses gives it. That halves the time
-        of a training step, since only the frequencies that are kept are computed.
+        It is linear, so one product with its response to impulses gives it. That computes only
+        the frequencies that are kept.
         """
         width = min(max(2, round(self.sfreq)), x.shape[2])
         impulses = torch.eye(width, device=x.device)[:, None]
